@@ -1,0 +1,29 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-phasenoise LANGUAGES CXX)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+option(PHASENOISE_SANITIZE "Build the kernels with ASan and UBSan" OFF)
+
+include(cmake/ChoosePython.cmake)
+find_package(Threads REQUIRED)
+find_package(hwy CONFIG QUIET)
+if(NOT hwy_FOUND)
+  message(FATAL_ERROR "Highway was not found. On Debian: apt install libhwy-dev")
+endif()
+
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/*.cc)
+pybind11_add_module(_kernels NO_EXTRAS ${kernel_sources})
+target_compile_features(_kernels PRIVATE cxx_std_17)
+target_include_directories(_kernels PRIVATE lib)
+target_link_libraries(_kernels PRIVATE hwy::hwy Threads::Threads)
+# Only the fused multiply-adds that we write: a result must not depend on how a loop was unrolled.
+target_compile_options(_kernels PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno)
+if(PHASENOISE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(_kernels PRIVATE ${sanitizers})
+  target_link_options(_kernels PRIVATE ${sanitizers})
+endif()
+
+include(cmake/Install.cmake)

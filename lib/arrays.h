@@ -1,0 +1,51 @@
+// Array types and checks shared by the bindings.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <initializer_list>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace phasenoise {
+
+namespace py = pybind11;
+
+// An input. NumPy copies whatever is strided, unaligned or of another type.
+template <class T>
+using Input = py::array_t<T, py::array::c_style | py::array::forcecast |
+                                 static_cast<int>(py::detail::npy_api::NPY_ARRAY_ALIGNED_)>;
+
+constexpr py::ssize_t kAnySize = -1;
+
+inline void require(bool condition, const std::string& message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+inline void require_shape(const py::array& array, std::initializer_list<py::ssize_t> shape,
+                          const char* name) {
+  bool matches = array.ndim() == static_cast<py::ssize_t>(shape.size());
+  py::ssize_t axis = 0;
+  for (py::ssize_t size : shape) {
+    matches = matches && (size == kAnySize || array.shape(axis) == size);
+    ++axis;
+  }
+  if (!matches) throw std::invalid_argument(std::string(name) + " has the wrong shape");
+}
+
+// The memory of an array that a kernel writes to, where a converted copy would lose the result.
+template <class T>
+T* writable(py::array& array, std::initializer_list<py::ssize_t> shape, const char* name) {
+  require_shape(array, shape, name);
+  constexpr int kFlags = py::array::c_style | py::detail::npy_api::NPY_ARRAY_ALIGNED_;
+  if (!py::isinstance<py::array_t<T>>(array) || (array.flags() & kFlags) != kFlags) {
+    throw std::invalid_argument(std::string(name) + " must be contiguous and of the kernel's type");
+  }
+  return static_cast<T*>(array.mutable_data());
+}
+
+}  // namespace phasenoise

@@ -1,0 +1,43 @@
+"""Multi-antenna links with oscillator phase noise: emulation, optimal detection, error rates.
+
+The library needs no GNU Radio; a block imports it when first asked for.
+"""
+
+import importlib
+from typing import Any
+
+from . import blocks
+from ._version import __version__
+from .errors import InputError
+from .model.emulation import Truth, emulate
+from .model.laws import Fourier, VonMises, WrappedGaussian
+from .model.link import Link
+from .model.waveform import Waveform
+
+__all__ = [
+    "Fourier",
+    "InputError",
+    "Link",
+    "Truth",
+    "VonMises",
+    "Waveform",
+    "WrappedGaussian",
+    "__version__",
+    "emulate",
+]
+
+_SUBPACKAGES = ("capture", "theory")
+
+
+def __getattr__(name: str) -> Any:
+
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in blocks.names():
+        return blocks.load(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+
+    return sorted([*__all__, *_SUBPACKAGES, *blocks.names()])

@@ -1,0 +1,7 @@
+from . import capture as capture
+from . import channel as channel
+from . import detection as detection
+from . import tracking as tracking
+
+def simd_targets() -> list[str]: ...
+def limit_simd(name: str, /) -> None: ...

@@ -1,0 +1,1 @@
+"""The command line. Each module named in `main.COMMANDS` holds the command of its name."""

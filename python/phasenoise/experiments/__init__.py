@@ -1,0 +1,1 @@
+"""Link flowgraphs, sweeps, the paper's figures and plots."""

@@ -1,0 +1,1 @@
+"""What a link is, and how its samples come about."""

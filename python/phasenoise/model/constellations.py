@@ -1,0 +1,76 @@
+"""Constellations: the named ones, the user's own, and their rings of equal amplitude."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import checks
+
+MAX_POINTS = 256
+NAMES = ("bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam")
+
+# Points that came through float32 differ in radius by about 1e-7.
+_RING_TOLERANCE = 5e-7
+
+
+def _gray_ordered(values: np.ndarray) -> np.ndarray:
+    """`values` rearranged so that the indices of neighbours differ in one bit."""
+    position = np.arange(len(values))
+    ordered = np.empty_like(values)
+    ordered[position ^ (position >> 1)] = values
+    return ordered
+
+
+def _unit_energy(points: np.ndarray) -> np.ndarray:
+    scaled = points / np.abs(points).max()
+    energy = np.mean(np.abs(scaled) ** 2)
+    unit = scaled / math.sqrt(energy)
+    # Leave points that are already right untouched, so that saving and loading changes nothing.
+    return points if np.allclose(unit, points, rtol=1e-14, atol=0) else unit
+
+
+def named_points(name: str) -> np.ndarray:
+    """The points of one of `NAMES`, shape (points,), with unit mean energy."""
+    if name == "bpsk":
+        return np.array([-1, 1], dtype=complex)
+    order = 4 if name == "qpsk" else int(name[:-3])
+    if name in ("8psk", "16psk"):
+        return _gray_ordered(np.exp(2j * np.pi * np.arange(order) / order))
+    side = math.isqrt(order)
+    levels = _gray_ordered(np.arange(1.0 - side, side, 2))
+    return _unit_energy((levels[None, :] + 1j * levels[:, None]).ravel())
+
+
+def checked(constellation: Any) -> str | tuple[complex, ...]:
+    """A name from `NAMES`, or the given points in their order, scaled to unit mean energy."""
+    if isinstance(constellation, str):
+        plain = constellation.strip().lower().replace("-", "").replace("_", "")
+        if plain not in NAMES:
+            allowed = f"one of {', '.join(NAMES)}, or a list of points"
+            raise checks.refuse("constellation", constellation, allowed)
+        return plain
+    if callable(getattr(constellation, "points", None)):
+        if constellation.dimensionality() != 1:
+            raise checks.refuse("constellation", constellation, "of one point per symbol")
+        constellation = constellation.points()
+    points = checks.vector("constellation", constellation, MAX_POINTS, allow_complex=True)
+    if len(points) < 2 or len(np.unique(points)) < len(points):
+        raise checks.refuse("constellation", constellation, "two or more distinct points")
+    return tuple(_unit_energy(points.astype(complex)).tolist())
+
+
+def points_of(constellation: Any) -> np.ndarray:
+    """The points, shape (points,), of anything that `checked` takes."""
+    plain = checked(constellation)
+    return named_points(plain) if isinstance(plain, str) else np.array(plain)
+
+
+def rings(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct radii in rising order, shape (rings,), and each point's ring, (points,)."""
+    order = np.argsort(np.abs(points))
+    radii = np.abs(points)[order]
+    starts_ring = np.diff(radii, prepend=-1.0) > _RING_TOLERANCE * radii
+    ring_of_point = np.empty(len(points), dtype=np.int32)
+    ring_of_point[order] = np.cumsum(starts_ring) - 1
+    return radii[starts_ring], ring_of_point
