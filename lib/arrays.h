@@ -37,6 +37,23 @@ inline void require_shape(const py::array& array, std::initializer_list<py::ssiz
   if (!matches) throw std::invalid_argument(std::string(name) + " has the wrong shape");
 }
 
+template <class T>
+std::vector<T> to_vector(const Input<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+// Indices that are all in [0, limit).
+inline std::vector<int32_t> to_indices(const Input<int32_t>& array, size_t limit,
+                                       const char* name) {
+  auto indices = to_vector(array);
+  for (int32_t index : indices) {
+    if (index < 0 || static_cast<size_t>(index) >= limit) {
+      throw std::invalid_argument(std::string(name) + " has an index out of range");
+    }
+  }
+  return indices;
+}
+
 // The memory of an array that a kernel writes to, where a converted copy would lose the result.
 template <class T>
 T* writable(py::array& array, std::initializer_list<py::ssize_t> shape, const char* name) {

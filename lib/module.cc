@@ -8,6 +8,7 @@ namespace phasenoise {
 void bind_capture(py::module_ module);
 void bind_channel(py::module_ module);
 void bind_detection(py::module_ module);
+void bind_oscillator(py::module_ module);
 void bind_tracking(py::module_ module);
 
 namespace {
@@ -37,5 +38,6 @@ PYBIND11_MODULE(_kernels, module) {
   bind_capture(module.def_submodule("capture"));
   bind_channel(module.def_submodule("channel"));
   bind_detection(module.def_submodule("detection"));
+  bind_oscillator(module.def_submodule("oscillator"));
   bind_tracking(module.def_submodule("tracking"));
 }

@@ -8,6 +8,8 @@ from typing import Any
 
 from . import blocks
 from ._version import __version__
+from .detection.frames import detect, llrs
+from .detection.likelihood import log_likelihoods
 from .errors import InputError
 from .model.emulation import Truth, emulate
 from .model.laws import Fourier, VonMises, WrappedGaussian
@@ -23,7 +25,10 @@ __all__ = [
     "Waveform",
     "WrappedGaussian",
     "__version__",
+    "detect",
     "emulate",
+    "llrs",
+    "log_likelihoods",
 ]
 
 _SUBPACKAGES = ("capture", "theory")

@@ -8,11 +8,16 @@ from .link import Link
 PILOT = 1 + 0j
 
 
-def modulate(link: Link, indices: np.ndarray) -> np.ndarray:
-    """The points, complex64, that `indices` stand for."""
+def require_indices(link: Link, indices: np.ndarray) -> None:
+    """Refuse an index that is not one of the link's points."""
     if indices.size and not 0 <= indices.min() <= indices.max() < len(link.points):
         wrong = indices.max() if indices.min() >= 0 else indices.min()
         raise InputError(f"symbol indices must be from 0 to {len(link.points) - 1}, not {wrong}")
+
+
+def modulate(link: Link, indices: np.ndarray) -> np.ndarray:
+    """The points, complex64, that `indices` stand for."""
+    require_indices(link, indices)
     return link.points.astype(np.complex64).take(indices)
 
 

@@ -1,0 +1,208 @@
+#include "channel/channel.h"
+
+#include <algorithm>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "channel/channel.cc"
+#include <hwy/foreach_target.h>
+
+#include "random-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+namespace {
+
+using Sample = std::complex<float>;
+constexpr size_t kStep = hn::MaxLanes(FloatTag());
+constexpr size_t kSamplesPerPass = 2048;  // all scratch stays in the first-level cache
+
+void StoreSamples(Complex<Floats> value, size_t room, Sample* to) {
+  if (room >= kStep) {
+    return hn::StoreInterleaved2(value.re, value.im, FloatTag(), reinterpret_cast<float*>(to));
+  }
+  Sample last[kStep];
+  hn::StoreInterleaved2(value.re, value.im, FloatTag(), reinterpret_cast<float*>(last));
+  std::copy_n(last, room, to);
+}
+
+Complex<Floats> LoadSamples(const Sample* from) {
+  Complex<Floats> value;
+  hn::LoadInterleaved2(FloatTag(), reinterpret_cast<const float*>(from), value.re, value.im);
+  return value;
+}
+
+void FillWords(uint64_t key, uint64_t start, size_t count, uint32_t* out) {
+  for (size_t i = 0; i < count; i += kStep) {
+    uint32_t words[kStep];
+    StoreTo(words, RandomWords(key, start + i).first);
+    if (count - i >= kStep) {
+      std::copy_n(words, kStep, out + i);
+    } else {
+      std::copy_n(words, count - i, out + i);
+    }
+  }
+}
+
+void FillNormals(uint64_t key, uint64_t start, size_t count, Sample* out) {
+  for (size_t i = 0; i < count; i += kStep) {
+    StoreSamples(RandomNormals(key, start + i), count - i, out + i);
+  }
+}
+
+// Increments in 2^-32 turn. Item i follows the table that begins at quantiles[offsets[i]].
+void FillIncrements(uint64_t key, uint64_t start, size_t count, const float* quantiles,
+                    const int32_t* offsets, uint32_t* out) {
+  const FloatTag d;
+  const hn::RebindToSigned<FloatTag> di;
+  constexpr int kMiddle = kQuantiles / 2;
+  for (size_t i = 0; i < count; i += kStep) {
+    const Floats place = RandomNormals(key, start + i).re * (M_SQRT2 * kMiddle / kDeviateLimit);
+    // Interpolating outwards from zero keeps the precision of very small increments.
+    const Floats size = hn::Abs(place), knot = hn::Floor(size);
+    const auto index = hn::ConvertTo(di, knot) + hn::LoadU(di, offsets + i);
+    const Floats below = hn::GatherIndex(d, quantiles + kMiddle, index);
+    const Floats above = hn::GatherIndex(d, quantiles + kMiddle + 1, index);
+    const Floats radians = hn::CopySign(hn::MulAdd(above - below, size - knot, below), place);
+    const Floats turns = radians * (0.5 / M_PI);
+    const auto halved = hn::NearestInt((turns - hn::Round(turns)) * 0x1p31);
+    StoreTo(out + i, hn::ShiftLeft<1>(hn::BitCast(WordTag(), halved)));
+  }
+}
+
+template <class T>
+std::vector<T> Tiled(const std::vector<T>& row, size_t rows) {
+  std::vector<T> tiles(rows * row.size() + kLanes);
+  for (size_t r = 0; r < rows; ++r) std::copy(row.begin(), row.end(), &tiles[r * row.size()]);
+  return tiles;
+}
+
+// Takes a run of symbols through the channel, a few rows at a time.
+class Propagator {
+ public:
+  Propagator(const Channel& channel, size_t rows)
+      : channel_(channel),
+        antennas_(channel.groups.size()),
+        oscillators_(channel.tables.size()),
+        offsets_(Tiled(channel.tables, rows)),
+        transmitter_offsets_(rows + kLanes, channel.transmitter_table * kQuantiles),
+        noise_rms_(Tiled(channel.noise_rms, rows)),
+        amplitudes_(Tiled(channel.amplitudes, rows)),
+        fades_(rows * antennas_ + kLanes),
+        row_fades_(fades_.size()),
+        row_symbols_(fades_.size()),
+        walk_(rows * oscillators_ + kLanes),
+        starts_(walk_.size()),
+        transmitter_steps_(rows + kLanes),
+        angles_(fades_.size()) {
+    for (int32_t& offset : offsets_) offset *= kQuantiles;
+  }
+
+  void Run(const Sample* symbols, size_t rows, uint64_t position, uint32_t* state, Sample* samples,
+           float* phases) {
+    Draw(rows, position);
+    Walk(symbols, rows, position, state);
+    for (size_t i = 0; phases && i < rows * oscillators_; ++i) {
+      phases[i] = static_cast<int32_t>(walk_[i]) * static_cast<float>(M_PI * 0x1p-31);
+    }
+    const size_t count = rows * antennas_;
+    for (size_t i = 0; i < count; i += kStep) {
+      Complex<Floats> signal = LoadSamples(&amplitudes_[i]) * LoadSamples(&row_symbols_[i]) *
+                               Phasor(ToTurns(hn::LoadU(WordTag(), &angles_[i])));
+      if (channel_.fading) signal = signal * LoadSamples(&row_fades_[i]);
+      const auto noise = RandomNormals(channel_.keys[Channel::kNoise], position * antennas_ + i);
+      StoreSamples(signal + noise * LoadFloats<Floats>(&noise_rms_[i]), count - i, samples + i);
+    }
+  }
+
+ private:
+  uint64_t FrameAt(uint64_t position) const {
+    return channel_.frame_length ? position / channel_.frame_length : 0;
+  }
+
+  void Draw(size_t rows, uint64_t position) {
+    const auto& keys = channel_.keys;
+    const uint64_t first = FrameAt(position), frames = FrameAt(position + rows - 1) - first + 1;
+    FillIncrements(keys[Channel::kIncrements], position * oscillators_, rows * oscillators_,
+                   channel_.quantiles.data(), offsets_.data(), walk_.data());
+    if (channel_.transmitter_table >= 0) {
+      FillIncrements(keys[Channel::kTransmitter], position, rows, channel_.quantiles.data(),
+                     transmitter_offsets_.data(), transmitter_steps_.data());
+    }
+    FillWords(keys[Channel::kStartPhases], first * oscillators_, frames * oscillators_,
+              starts_.data());
+    if (channel_.fading) {
+      FillNormals(keys[Channel::kFades], first * antennas_, frames * antennas_, fades_.data());
+    }
+  }
+
+  // Sums the increments in place, and lays out what each sample is made of.
+  void Walk(const Sample* symbols, size_t rows, uint64_t position, uint32_t* state) {
+    const size_t antennas = antennas_, oscillators = oscillators_;
+    const int32_t* groups = channel_.groups.data();
+    uint64_t slot = position - FrameAt(position) * channel_.frame_length;
+    size_t frame = 0;
+    const uint32_t* previous = state;
+    for (size_t row = 0; row < rows; ++row) {
+      uint32_t* phase = &walk_[row * oscillators];
+      const uint32_t* start = &starts_[frame * oscillators];
+      const uint32_t common = transmitter_steps_[row];
+      for (size_t g = 0; g < oscillators; ++g) {
+        phase[g] = slot == 0 ? start[g] : previous[g] + phase[g] + common;
+      }
+      for (size_t m = 0; m < antennas; ++m) angles_[row * antennas + m] = phase[groups[m]];
+      std::fill_n(&row_symbols_[row * antennas], antennas, symbols[row]);
+      if (channel_.fading) {
+        std::copy_n(&fades_[frame * antennas], antennas, &row_fades_[row * antennas]);
+      }
+      previous = phase;
+      if (++slot == channel_.frame_length) slot = 0, ++frame;
+    }
+    std::copy_n(previous, oscillators, state);
+  }
+
+  const Channel& channel_;
+  const size_t antennas_, oscillators_;
+  std::vector<int32_t> offsets_, transmitter_offsets_;
+  std::vector<float> noise_rms_;
+  std::vector<Sample> amplitudes_, fades_, row_fades_, row_symbols_;
+  std::vector<uint32_t> walk_, starts_, transmitter_steps_, angles_;
+};
+
+void Propagate(const Channel& channel, const Sample* symbols, size_t count, uint64_t position,
+               uint32_t* state, Sample* samples, float* phases) {
+  const size_t antennas = channel.groups.size(), oscillators = channel.tables.size();
+  const size_t rows = std::min(count, std::max<size_t>(1, kSamplesPerPass / antennas));
+  Propagator propagator(channel, rows);
+  for (size_t row = 0; row < count; row += rows) {
+    propagator.Run(symbols + row, std::min(rows, count - row), position + row, state,
+                   samples + row * antennas, phases ? phases + row * oscillators : nullptr);
+  }
+}
+
+}  // namespace
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace phasenoise {
+
+HWY_EXPORT(Propagate);
+HWY_EXPORT(FillWords);
+HWY_EXPORT(FillNormals);
+
+void propagate(const Channel& channel, const std::complex<float>* symbols, size_t count,
+               uint64_t position, uint32_t* state, std::complex<float>* samples, float* phases) {
+  HWY_DYNAMIC_DISPATCH(Propagate)(channel, symbols, count, position, state, samples, phases);
+}
+
+void fill_words(uint64_t key, uint64_t start, size_t count, uint32_t* out) {
+  HWY_DYNAMIC_DISPATCH(FillWords)(key, start, count, out);
+}
+
+void fill_normals(uint64_t key, uint64_t start, size_t count, std::complex<float>* out) {
+  HWY_DYNAMIC_DISPATCH(FillNormals)(key, start, count, out);
+}
+
+}  // namespace phasenoise
+#endif

@@ -1,0 +1,215 @@
+// Bounds on log_phase_integral for every point of a ring, cheap enough to take for each symbol.
+// docs/detectors.md derives them.
+#if defined(PHASENOISE_DETECTION_BOUNDS_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PHASENOISE_DETECTION_BOUNDS_INL_H
+#undef PHASENOISE_DETECTION_BOUNDS_INL_H
+#else
+#define PHASENOISE_DETECTION_BOUNDS_INL_H
+#endif
+
+#include "bessel-inl.h"
+#include "detection/receiver.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+
+// One oscillator's part in the likelihood of one ring.
+template <class V>
+struct Term {
+  V a, b;
+  Complex<V> direction;  // of the data, seen from the reference
+};
+
+// A log-likelihood lies between `upper - slack` and `upper`.
+template <class V>
+struct Bound {
+  V upper, slack;
+};
+
+constexpr double kUnbounded = 1e20;
+
+// ln I0(|kappa + b exp(j zeta)|) - kappa - b, from the chords |1 - exp(j zeta)|^2 and
+// |1 + exp(j zeta)|^2, so that nothing cancels.
+template <class V>
+struct I0OfSum {
+  HWY_INLINE I0OfSum(V kappa, V b, V near_chord, V far_chord) {
+    const V product = kappa * b, gap = kappa - b;
+    size = hn::Sqrt(hn::MulAdd(product, far_chord, gap * gap));
+    shortfall = product * near_chord / (size + (kappa + b + 1e-30));
+    value = LogScaledI0(size) - shortfall;
+  }
+
+  V size, shortfall, value;  // shortfall is kappa + b - size
+};
+
+// Von Mises with a sharp reference, where the closed form is exact.
+template <class V>
+HWY_INLINE void AddClosedForm(const Receiver& receiver, const Receiver::Ring& ring,
+                              const AccumulatedLaw& law, const Term<V>& term, Bound<V>* bounds) {
+  const V kappa = Splat<V>(law.kappa), b = term.b, norm = Splat<V>(law.log_scaled_i0_of_kappa);
+  const Complex<V> direction = term.direction;
+  for (int32_t p : ring.points) {
+    const auto point = SplatComplex<V>(receiver.directions[p]);
+    const I0OfSum<V> sum(kappa, b, Norm(direction - point), Norm(direction + point));
+    bounds[p].upper = bounds[p].upper + (sum.value - norm);
+  }
+}
+
+// The law is replaced by its von Mises twin, and ln I0(|a + b exp(j psi)|), which is concave in
+// cos psi, by its tangent near the likeliest psi. That leaves the closed form, and two errors.
+template <class V>
+void AddNarrow(const Receiver& receiver, const Receiver::Ring& ring, const AccumulatedLaw& law,
+               bool sharp, const Term<V>& term, Bound<V>* bounds) {
+  const V kappa = Splat<V>(law.kappa), a = term.a, b = term.b, ab = a * b;
+  const V norm = Splat<V>(law.log_scaled_i0_of_kappa);
+  const V first_slope = ab / (a + b + 1e-30);
+  // Close to psi = pi the tangent gets too steep to bound anything.
+  const V largest_drop = 2.0 - AtMost(ab * (8 / (law.kappa * law.kappa)), 0.5);
+  for (int32_t p : ring.points) {
+    const auto point = SplatComplex<V>(receiver.directions[p]);
+    const V near_chord = Norm(term.direction - point), far_chord = Norm(term.direction + point);
+    V slope = b, upper = hn::Neg(norm), slack = Splat<V>(0), tangent_drop = slack, bend = slack;
+    if (!sharp) {
+      const V gap = kappa - first_slope;
+      const V size = hn::Sqrt(hn::MulAdd(kappa * first_slope, far_chord, gap * gap)) + 1e-30;
+      // 1 - cos psi where the reference, the data and the law agree best.
+      const V drop = kappa * near_chord * (0.5 - first_slope / (size + kappa + first_slope)) / size;
+      tangent_drop = hn::Min(AtLeast(drop, 0), largest_drop);
+      const I0OfSum<V> touch(a, b, tangent_drop * 2.0, 4.0 - tangent_drop * 2.0);
+      slope = ab * BesselRatioOverX(touch.size);
+      bend = slope * slope * 2.0 / (touch.size + 2.0);
+      slack = slope * tangent_drop * 2e-6;
+      upper = upper + touch.value + slope * tangent_drop + slack * 0.5;
+    }
+    const I0OfSum<V> sum(kappa, slope, near_chord, far_chord);
+    upper = upper + sum.value;
+    const V variance = 1.0 / AtLeast(sum.size, 1);  // of the increment, given the samples
+    if (!sharp) {
+      const V drop = AtMost((kappa * near_chord * 0.5 - sum.shortfall) * variance, 2);
+      const V miss = hn::Abs(drop - tangent_drop);
+      const V wander = variance * (drop * (2.0 - drop) + miss + variance);
+      const V slope_error = slope * miss * 5e-5;
+      upper = upper + slope_error;
+      slack = slack + bend * hn::MulAdd(miss, miss, wander) + slope_error * 2.0;
+    }
+    if (!law.is_von_mises) {
+      // The log-densities differ by a fourth Hermite polynomial, whose mean the samples shift.
+      const V drop = AtMost(hn::Abs(slope * near_chord * 0.5 - sum.shortfall) * variance, 2);
+      const V narrowing = hn::Abs(1.0 - kappa * variance);
+      const V either_way = narrowing * (drop * 0.75 + narrowing * (0.19 / law.kappa));
+      upper = upper + either_way;
+      slack = slack + either_way * 2.0 + kappa * drop * drop * (0.25 + drop * 0.35);
+    }
+    bounds[p] = {bounds[p].upper + upper, bounds[p].slack + slack};
+  }
+}
+
+// Longer series overflow ScaledBessel.
+template <class T>
+constexpr size_t kMostTerms = sizeof(T) == sizeof(float) ? 64 : 768;
+
+// Runs down I_l(x) = ratio^l value, up to a factor, with no division and no overflow.
+template <class V>
+struct ScaledBessel {
+  HWY_INLINE ScaledBessel(V x, size_t order) {
+    scale = 1.0 / (x + static_cast<double>(order));
+    ratio = x * scale;
+    ratio_squared = ratio * ratio;
+    // Perron's continued fraction, as a numerator and a denominator.
+    constexpr int kDepth = sizeof(hn::TFromV<V>) == sizeof(float) ? 7 : 22;
+    const V both = ratio * scale;
+    V partial = hn::MulAdd(scale, Splat<V>(2.0 * order + 2 + kDepth), ratio + ratio);
+    V weight = both * (2.0 * order + 1 + 2 * kDepth);
+    value = partial;
+    above = Splat<V>(1);
+    for (int k = kDepth - 1; k >= 0; --k) {
+      partial = partial - scale;
+      const V next = hn::NegMulAdd(weight, above, (k ? partial : partial - ratio) * value);
+      above = value;
+      value = next;
+      weight = weight - (both + both);
+    }
+  }
+
+  HWY_INLINE void StepDown(V twice_order) {
+    const V next = hn::MulAdd(twice_order * scale, value, ratio_squared * above);
+    above = value;
+    value = next;
+  }
+
+  V scale, ratio, ratio_squared, value, above;
+};
+
+// The paper's series, with its rounding error as the slack. Where the terms cancel it still bounds
+// the likelihood from above, which is all that a losing point needs.
+template <class V>
+void AddSeries(const Receiver& receiver, const Receiver::Ring& ring, const AccumulatedLaw& law,
+               bool sharp, const Term<V>& term, Bound<V>* bounds) {
+  using T = hn::TFromV<V>;
+  constexpr size_t kLeastOrder = 10;  // the continued fraction is slow below
+  constexpr size_t kTogether = 4;     // points at a time, to hide the latency of the recurrence
+  const auto& cut = sizeof(T) == sizeof(float) ? law.in_float : law.in_double;
+  if (cut.terms > kMostTerms<T>) {
+    for (int32_t p : ring.points) bounds[p].slack = Splat<V>(kUnbounded);
+    for (int32_t p : ring.points) bounds[p].upper = bounds[p].upper + 1e3;
+    return;
+  }
+
+  const size_t order = std::max(cut.terms, kLeastOrder);
+  V weights[kMostTerms<T>];
+  ScaledBessel<V> of_b(term.b, order), of_a = sharp ? of_b : ScaledBessel<V>(term.a, order);
+  V twice_order = Splat<V>(2.0 * order);
+  for (size_t l = order; l > 0; --l, twice_order = twice_order - 2.0) {
+    if (l <= cut.terms) {
+      weights[l - 1] = (sharp ? of_b.value : of_a.value * of_b.value) * law.alphas[l - 1];
+    }
+    of_b.StepDown(twice_order);
+    if (!sharp) of_a.StepDown(twice_order);
+  }
+  const V ratio = sharp ? of_b.ratio : of_a.ratio * of_b.ratio, ratio_squared = ratio * ratio;
+  const V scale = 2.0 / (sharp ? of_b.value : of_a.value * of_b.value);
+  const V if_uniform = sharp ? LogScaledI0(term.b) : LogScaledI0(term.b) + LogScaledI0(term.a);
+
+  for (size_t first = 0; first < ring.points.size(); first += kTogether) {
+    const size_t count = std::min(kTogether, ring.points.size() - first);
+    V step[kTogether], next[kTogether], after_next[kTogether];
+    for (size_t k = 0; k < kTogether; ++k) {
+      const auto point = receiver.directions[ring.points[first + std::min(k, count - 1)]];
+      step[k] = ratio * (2.0 - Norm(term.direction - SplatComplex<V>(point)));
+      next[k] = after_next[k] = Splat<V>(0);
+    }
+    for (size_t l = cut.terms; l > 0; --l) {  // Clenshaw's recurrence
+#pragma GCC unroll 4
+      for (size_t k = 0; k < kTogether; ++k) {
+        const V rest = hn::NegMulAdd(ratio_squared, after_next[k], weights[l - 1]);
+        after_next[k] = next[k];
+        next[k] = hn::MulAdd(step[k], next[k], rest);
+      }
+    }
+#pragma GCC unroll 4
+    for (size_t k = 0; k < kTogether; ++k) {
+      if (k == count) break;
+      const V sum = 1.0 + scale * hn::MulSub(step[k] * 0.5, next[k], ratio_squared * after_next[k]);
+      Bound<V>& bound = bounds[ring.points[first + k]];
+      bound.upper = bound.upper + if_uniform + FastLog(hn::Abs(sum) + cut.error);
+      // Written so that a NaN sum leaves no lower bound either.
+      bound.slack = bound.slack + hn::IfThenElse(sum > cut.error, 2 * cut.error / (sum - cut.error),
+                                                 Splat<V>(kUnbounded));
+    }
+  }
+}
+
+// Adds one oscillator's term to the bounds of the points of `ring`.
+template <class V>
+HWY_INLINE void AddTerm(const Receiver& receiver, const Receiver::Ring& ring,
+                        const AccumulatedLaw& law, bool sharp, const Term<V>& term,
+                        Bound<V>* bounds) {
+  if (sharp && law.is_von_mises) return AddClosedForm(receiver, ring, law, term, bounds);
+  if (law.is_narrow) return AddNarrow(receiver, ring, law, sharp, term, bounds);
+  AddSeries(receiver, ring, law, sharp, term, bounds);
+}
+
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

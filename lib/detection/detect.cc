@@ -1,0 +1,232 @@
+// Walks frames through their slots, keeping the phase reference that each rule calls for.
+#include "detection/detect.h"
+
+#include <utility>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/detect.cc"
+#include <hwy/foreach_target.h>
+
+#include "detection/decider-inl.h"
+#include "detection/heuristics-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+namespace {
+
+// The accumulated laws of recent slots, which every batch of frames asks for again.
+class LawCache {
+ public:
+  LawCache(const Receiver& receiver, size_t slots)
+      : laws_(receiver.laws),
+        depth_(std::max<size_t>(1, std::min(4096 / laws_.size(), slots))),
+        entries_(depth_ * laws_.size()),
+        current_(laws_.size()) {}
+
+  const AccumulatedLaw* const* After(int64_t steps) {
+    for (size_t k = 0; k < laws_.size(); ++k) {
+      AccumulatedLaw& entry = entries_[steps % depth_ * laws_.size() + k];
+      if (entry.steps != steps) entry = AccumulatedLaw(*laws_[k], steps);
+      current_[k] = &entry;
+    }
+    return current_.data();
+  }
+
+ private:
+  const std::vector<std::shared_ptr<Law>>& laws_;
+  const size_t depth_;
+  std::vector<AccumulatedLaw> entries_;
+  std::vector<const AccumulatedLaw*> current_;
+};
+
+class Walker {
+ public:
+  Walker(const Receiver& receiver, const Job& job)
+      : receiver_(receiver),
+        job_(job),
+        knows_phase_(job.rule == Rule::kGenie && !receiver.fading),
+        learns_(job.rule == Rule::kFeedback || (job.rule == Rule::kGenie && receiver.fading)),
+        reference_(receiver.antennas()),
+        data_(receiver.antennas()),
+        laws_(receiver, job.slots),
+        decider_(tally_) {}
+
+  Tally Run() {
+    for (first_frame_ = 0; first_frame_ < job_.frames; first_frame_ += kLanes) {
+      frames_ = std::min(kLanes, job_.frames - first_frame_);
+      const bool resumes = learns_ && job_.first_slot > 0;
+      if (resumes) {
+        SwapCarry(0);
+      } else {
+        ReadSlot(receiver_, job_.pilots, first_frame_, frames_, 0, reference_.data());
+      }
+      for (size_t slot = 0; slot < job_.slots; ++slot) Step(slot);
+    }
+    if (learns_ && job_.frames > 0) SwapCarry(frames_ - 1);
+    return tally_;
+  }
+
+ private:
+  void Step(size_t slot) {
+    const int64_t steps = job_.first_slot + slot + 1;
+    ReadSlot(receiver_, job_.data, first_frame_, frames_, slot, data_.data());
+    if (knows_phase_) PointReferenceAtTruth(slot);
+    CountDropped();
+    uint8_t indices[kLanes];
+    Decide(slot, job_.rule == Rule::kGenie ? 1 : steps, indices);
+    for (size_t k = 0; k < frames_; ++k) job_.indices[Item(k, slot)] = indices[k];
+    if (learns_) Learn(slot, steps, indices);
+  }
+
+  size_t Item(size_t lane, size_t slot) const { return (first_frame_ + lane) * job_.slots + slot; }
+
+  void Decide(size_t slot_index, int64_t steps, uint8_t* indices) {
+    const bool needs_law = job_.rule != Rule::kLinear && job_.rule != Rule::kHighSnr;
+    const Slot slot{receiver_, receiver_.fading || knows_phase_, reference_.data(), data_.data(),
+                    needs_law ? laws_.After(steps) : nullptr};
+    if (!needs_law) {
+      Row best;
+      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+        best.set(lane, (job_.rule == Rule::kLinear ? DecideLinear : DecideHighSnr)(slot, lane));
+      }
+      std::copy_n(best.values, frames_, indices);
+    } else if (job_.llrs) {
+      const size_t bits = receiver_.bits();
+      decider_.Soft(slot, frames_, indices, job_.llrs + Item(0, slot_index) * bits,
+                    job_.slots * bits);
+    } else {
+      decider_.Hard(slot, frames_, indices);
+    }
+  }
+
+  void CountDropped() {
+    for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+      const auto in_use = hn::FirstN(FloatTag(), frames_ - lane);
+      for (size_t m = 0; m < data_.size(); ++m) {
+        const Floats weight = reference_[m].weight.get(lane) * data_[m].weight.get(lane);
+        tally_.dropped += hn::CountTrue(FloatTag(), hn::AndNot(weight > 0.0, in_use));
+      }
+    }
+  }
+
+  // Oscillator g's true phase in turns, `column` slots after the one before the job's first.
+  Row TrueTurns(size_t column, size_t g) const {
+    Row turns{};
+    for (size_t k = 0; k < frames_; ++k) {
+      const size_t row = (first_frame_ + k) * (job_.slots + 1) + column;
+      const float phase = job_.phases[row * receiver_.oscillators.size() + g];
+      turns.values[k] = std::isfinite(phase) ? phase * (0.5 / M_PI) : 0;
+    }
+    return turns;
+  }
+
+  void PointReferenceAtTruth(size_t slot) {
+    for (size_t g = 0; g < receiver_.oscillators.size(); ++g) {
+      const Row turns = TrueTurns(slot, g);
+      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+        const auto phasor = Phasor(turns.get(lane));
+        for (int32_t m : receiver_.oscillators[g].antennas) {
+          reference_[m].set(lane, phasor * SplatComplex<Floats>(receiver_.amplitudes[m]));
+          reference_[m].weight.set(lane, Splat<Floats>(1));
+        }
+      }
+    }
+  }
+
+  // Adds the slot to the reference as if it were a pilot. Feedback trusts its decision and takes
+  // the phase to be at its mean; the genie knows both, and turns the reference with the phase.
+  void Learn(size_t slot, int64_t steps, const uint8_t* indices) {
+    const bool genie = job_.rule == Rule::kGenie;
+    ComplexRow symbols{};
+    for (size_t k = 0; k < frames_; ++k) {
+      const auto point = receiver_.points[genie ? job_.sent[Item(k, slot)] : indices[k]];
+      symbols.re.values[k] = point.real();
+      symbols.im.values[k] = point.imag();
+    }
+    int32_t law = -1;
+    double mean_cosine = 1;
+    for (size_t g = 0; g < receiver_.oscillators.size(); ++g) {
+      const Receiver::Oscillator& oscillator = receiver_.oscillators[g];
+      if (!genie && std::exchange(law, oscillator.law) != oscillator.law) {
+        mean_cosine = receiver_.laws[law]->mean_cosine(steps);
+        if (std::abs(mean_cosine) < 1e-15) mean_cosine = 0;  // its square would be denormal
+      }
+      const Row before = genie ? TrueTurns(slot, g) : Row{};
+      const Row after = genie ? TrueTurns(slot + 1, g) : Row{};
+      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+        const auto symbol = symbols.get(lane) * Splat<Floats>(mean_cosine);
+        const auto turn = genie ? Phasor(after.get(lane) - before.get(lane)) : symbol;
+        for (int32_t m : oscillator.antennas) {
+          WeightedRow& reference = reference_[m];
+          const auto past = genie ? reference.get(lane) * turn : reference.get(lane);
+          reference.set(lane, past + ConjTimes(symbol, data_[m].get(lane)));
+          reference.weight.set(
+              lane, hn::MulAdd(Norm(symbol), data_[m].weight.get(lane), reference.weight.get(lane)));
+        }
+      }
+    }
+  }
+
+  void SwapCarry(size_t lane) {
+    for (size_t m = 0; m < reference_.size(); ++m) {
+      std::swap(job_.carry[3 * m], reference_[m].re.values[lane]);
+      std::swap(job_.carry[3 * m + 1], reference_[m].im.values[lane]);
+      std::swap(job_.carry[3 * m + 2], reference_[m].weight.values[lane]);
+    }
+  }
+
+  const Receiver& receiver_;
+  const Job& job_;
+  const bool knows_phase_, learns_;
+  size_t first_frame_ = 0, frames_ = 0;
+  std::vector<WeightedRow> reference_, data_;
+  LawCache laws_;
+  Tally tally_;
+  Decider decider_;
+};
+
+Tally Detect(const Receiver& receiver, const Job& job) { return Walker(receiver, job).Run(); }
+
+template <class V>
+std::pair<double, double> BoundOne(const AccumulatedLaw& law, double a, double b, double zeta) {
+  Receiver receiver;
+  receiver.directions = {1};
+  const bool sharp = a == kSharpReference;
+  const Term<V> term{Splat<V>(sharp ? b : a), Splat<V>(b), SplatComplex<V>(std::polar(1.0, zeta))};
+  Bound<V> bound{Splat<V>(0), Splat<V>(0)};
+  AddTerm(receiver, {1, {0}}, law, sharp, term, &bound);
+  const double upper = hn::GetLane(bound.upper);
+  return {upper, upper - hn::GetLane(bound.slack)};
+}
+
+void BoundPhaseIntegral(const AccumulatedLaw& law, bool in_double, const double* a, const double* b,
+                        const double* zeta, size_t count, double* upper, double* lower) {
+  using Doubles = hn::Vec<hn::CappedTag<double, kLanes>>;
+  for (size_t i = 0; i < count; ++i) {
+    std::tie(upper[i], lower[i]) =
+        (in_double ? BoundOne<Doubles> : BoundOne<Floats>)(law, a[i], b[i], zeta[i]);
+  }
+}
+
+}  // namespace
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace phasenoise {
+
+HWY_EXPORT(Detect);
+HWY_EXPORT(BoundPhaseIntegral);
+
+Tally detect(const Receiver& receiver, const Job& job) {
+  return HWY_DYNAMIC_DISPATCH(Detect)(receiver, job);
+}
+
+void bound_phase_integral(const AccumulatedLaw& law, bool in_double, const double* a,
+                          const double* b, const double* zeta, size_t count, double* upper,
+                          double* lower) {
+  HWY_DYNAMIC_DISPATCH(BoundPhaseIntegral)(law, in_double, a, b, zeta, count, upper, lower);
+}
+
+}  // namespace phasenoise
+#endif

@@ -1,0 +1,36 @@
+// The detectors of the paper, which decide one slot at a time.
+#pragma once
+
+#include "detection/receiver.h"
+
+namespace phasenoise {
+
+enum class Rule { kMl, kFeedback, kGenie, kHighSnr, kLinear };
+
+// The same run of data slots in each of several frames.
+struct Job {
+  Rule rule;
+  size_t frames, slots;
+  int64_t first_slot;  // 0 for the one after the pilot
+  SampleView pilots, data;
+  const uint8_t* sent;  // for the genie: (frames, slots)
+  const float* phases;  // for the genie: (frames, 1 + slots, oscillators), from the slot before
+  float* carry;         // (antennas, 3): the reference and its weight, of a frame left unfinished
+  uint8_t* indices;     // (frames, slots)
+  float* llrs;          // null or (frames, slots, bits)
+};
+
+struct Tally {
+  int64_t dropped = 0;     // antennas left out of a decision for a sample that is not finite
+  int64_t integrated = 0;  // likelihoods that the bounds could not stand in for
+};
+
+Tally detect(const Receiver& receiver, const Job& job);
+
+// The bounds behind `detect`, for tests: for each i, the upper and the lower bound on
+// log_phase_integral(law, a[i], b[i], zeta[i]).
+void bound_phase_integral(const AccumulatedLaw& law, bool in_double, const double* a,
+                          const double* b, const double* zeta, size_t count, double* upper,
+                          double* lower);
+
+}  // namespace phasenoise

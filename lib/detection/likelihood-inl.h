@@ -1,0 +1,167 @@
+// The log-likelihood of each point, B(s) + the sum over oscillators of ln K, for a slot.
+#if defined(PHASENOISE_DETECTION_LIKELIHOOD_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PHASENOISE_DETECTION_LIKELIHOOD_INL_H
+#undef PHASENOISE_DETECTION_LIKELIHOOD_INL_H
+#else
+#define PHASENOISE_DETECTION_LIKELIHOOD_INL_H
+#endif
+
+#include "detection/bounds-inl.h"
+#include "detection/phase_integral.h"
+#include "detection/rows-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+
+// What is known when one slot of kLanes frames is decided.
+struct Slot {
+  const Receiver& receiver;
+  bool sharp;                    // the references carry no phase error of their own
+  const WeightedRow* reference;  // per antenna: a sum of past samples, and the energy sent in them
+  const WeightedRow* data;       // per antenna
+  const AccumulatedLaw* const* laws;  // per distinct law: from the reference to this slot
+};
+
+// Evaluates the frames that fit in a vector V. Values share an offset that no point depends on.
+template <class V>
+class Likelihood {
+  using T = hn::TFromV<V>;
+
+ public:
+  // Rounding errors, relative to a log-likelihood and to the terms of B(s).
+  static constexpr double kRounding = sizeof(T) == sizeof(float) ? 2e-5 : 1e-12;
+  static constexpr double kAmplitudeRounding = sizeof(T) == sizeof(float) ? 2e-6 : 1e-14;
+
+  // Bounds every point for the frames from `lane` on.
+  const Bound<V>* Evaluate(const Slot& slot, size_t lane) {
+    const Receiver& receiver = slot.receiver;
+    const size_t rings = receiver.rings.size();
+    terms_.resize(receiver.oscillators.size());
+    bounds_.resize(receiver.points.size());
+    amplitude_parts_.resize(rings);
+    for (size_t p = 0; p < bounds_.size(); ++p) {
+      bounds_[p] = {Splat<V>(receiver.log_priors[p]), Splat<V>(0)};
+    }
+    if (!receiver.fading) CombineConstant(slot, lane);
+    for (size_t r = 0; r < rings; ++r) {
+      const Receiver::Ring& ring = receiver.rings[r];
+      amplitude_parts_[r] = SelectRing(slot, lane, ring.radius);
+      for (size_t g = 0; g < terms_.size(); ++g) {
+        const Term<V> term{terms_[g].a, terms_[g].b * ring.radius, terms_[g].direction};
+        AddTerm(receiver, ring, *slot.laws[receiver.oscillators[g].law], slot.sharp, term,
+                bounds_.data());
+      }
+    }
+    if (rings > 1) AddAmplitudeParts(receiver);
+    return bounds_.data();
+  }
+
+  // The exact value of one point, for the single frame that was last evaluated.
+  double Integrate(const Slot& slot, size_t lane, size_t point) {
+    const Receiver& receiver = slot.receiver;
+    size_t r = 0;
+    while (!std::count(receiver.rings[r].points.begin(), receiver.rings[r].points.end(), point)) ++r;
+    const double radius = receiver.rings[r].radius;
+    SelectRing(slot, lane, radius);
+    double sum = 0;
+    for (size_t g = 0; g < terms_.size(); ++g) {
+      const Term<V>& term = terms_[g];
+      const std::complex<double> direction(hn::GetLane(term.direction.re),
+                                           hn::GetLane(term.direction.im));
+      sum += log_phase_integral(*slot.laws[receiver.oscillators[g].law],
+                                slot.sharp ? kSharpReference : hn::GetLane(term.a),
+                                hn::GetLane(term.b) * radius,
+                                std::arg(direction * std::conj(receiver.directions[point])));
+    }
+    return sum + hn::GetLane(amplitude_parts_[r].value) + receiver.log_priors[point];
+  }
+
+ private:
+  // What a ring's points have in common: B(s), and the b that each phase integral leaves out.
+  struct AmplitudePart {
+    V value, size;
+  };
+
+  static HWY_INLINE V Usable(const Slot& slot, size_t lane, size_t m) {
+    return hn::IfThenElseZero(slot.reference[m].weight.template get<V>(lane) > 0.0,
+                              slot.data[m].weight.template get<V>(lane));
+  }
+
+  void CombineConstant(const Slot& slot, size_t lane) {
+    const Receiver& receiver = slot.receiver;
+    energy_ = strength_ = Splat<V>(0);
+    for (size_t g = 0; g < terms_.size(); ++g) {
+      auto reference = ComplexZero<V>(), data = reference;
+      for (int32_t m : receiver.oscillators[g].antennas) {
+        const auto gain = SplatComplex<V>(2.0 * receiver.amplitudes[m]) * Usable(slot, lane, m);
+        reference = reference + ConjTimes(gain, slot.reference[m].template get<V>(lane));
+        data = data + ConjTimes(gain, slot.data[m].template get<V>(lane));
+        energy_ = hn::MulAdd(Norm(gain), Splat<V>(0.25), energy_);
+      }
+      const Polar<V> a = ToPolar(reference), b = ToPolar(data);
+      terms_[g] = {a.size, b.size, ConjTimes(a.direction, b.direction)};
+      strength_ = strength_ + b.size;
+    }
+  }
+
+  // Leaves in terms_ those of a ring, but for the factor `radius` in b.
+  HWY_INLINE AmplitudePart SelectRing(const Slot& slot, size_t lane, double radius) {
+    const Receiver& receiver = slot.receiver;
+    const double energy = radius * radius;
+    const bool amplitude_matters = receiver.rings.size() > 1;
+    V gain = Splat<V>(0), loss = gain;
+    if (receiver.fading) {
+      for (size_t g = 0; g < terms_.size(); ++g) {
+        auto sum = ComplexZero<V>();
+        for (int32_t m : receiver.oscillators[g].antennas) {
+          const auto reference = slot.reference[m].template get<V>(lane);
+          const auto data = slot.data[m].template get<V>(lane);
+          const V snr = Usable(slot, lane, m) * std::norm(receiver.amplitudes[m]);
+          const V precision = 1.0 + snr * (slot.reference[m].weight.template get<V>(lane) + energy);
+          const V share = snr / precision;
+          sum = sum + ConjTimes(reference * share, data);
+          if (!amplitude_matters) continue;
+          gain = hn::MulAdd(share, Norm(reference) + Norm(data) * energy, gain);
+          loss = loss + FastLog(precision);
+        }
+        const Polar<V> b = ToPolar(sum + sum);
+        terms_[g] = {b.size, b.size, b.direction};
+        if (amplitude_matters) gain = gain + b.size * radius;
+      }
+    } else if (amplitude_matters) {
+      gain = strength_ * radius;
+      loss = energy_ * energy;
+    }
+    return {gain - loss, gain + loss};
+  }
+
+  // These parts dwarf the phase's at high SNR, so they are added relative to the largest, and
+  // their rounding error counts only against the other rings.
+  void AddAmplitudeParts(const Receiver& receiver) {
+    V top = amplitude_parts_[0].value;
+    for (const AmplitudePart& part : amplitude_parts_) top = hn::Max(top, part.value);
+    V tops = Splat<V>(0);
+    for (AmplitudePart& part : amplitude_parts_) {
+      part.value = part.value - top;
+      tops = tops + hn::IfThenElseZero(part.value == Splat<V>(0), Splat<V>(1));
+    }
+    for (size_t r = 0; r < amplitude_parts_.size(); ++r) {
+      const auto& [value, size] = amplitude_parts_[r];
+      const auto is_sole_top = hn::And(value == Splat<V>(0), tops < 2.0);
+      const V error = hn::IfThenZeroElse(is_sole_top, size * kAmplitudeRounding);
+      for (int32_t p : receiver.rings[r].points) {
+        bounds_[p] = {bounds_[p].upper + (value + error), bounds_[p].slack + error + error};
+      }
+    }
+  }
+
+  std::vector<Term<V>> terms_;
+  std::vector<Bound<V>> bounds_;
+  std::vector<AmplitudePart> amplitude_parts_;
+  V energy_, strength_;
+};
+
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

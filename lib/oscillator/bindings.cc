@@ -1,0 +1,7 @@
+#include "arrays.h"
+
+namespace phasenoise {
+
+void bind_oscillator(py::module_) {}
+
+}  // namespace phasenoise

@@ -1,0 +1,1 @@
+"""The phase integral, the detectors and their soft outputs."""
