@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from gnuradio.phasenoise import _kernels
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -30,3 +31,17 @@ def cli(capfd):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return invoke
+
+
+def pytest_generate_tests(metafunc):
+    if "simd_target" in metafunc.fixturenames:
+        metafunc.parametrize("simd_target", _kernels.simd_targets(), indirect=True)
+
+
+@pytest.fixture
+def simd_target(request):
+    """Runs a test once on every SIMD target that this machine has."""
+    _kernels.limit_simd(request.param)
+    assert _kernels.simd_targets() == [request.param]
+    yield request.param
+    _kernels.limit_simd("")

@@ -13,16 +13,17 @@
 HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
 
-// One oscillator's part in the likelihood of one ring.
+// One oscillator's part in the likelihood of one ring. The alignment is spelled out because
+// std::vector is compiled for the baseline target, where GCC gives wide vectors only 16 bytes.
 template <class V>
-struct Term {
+struct alignas(sizeof(V)) Term {
   V a, b;
   Complex<V> direction;  // of the data, seen from the reference
 };
 
 // A log-likelihood lies between `upper - slack` and `upper`.
 template <class V>
-struct Bound {
+struct alignas(sizeof(V)) Bound {
   V upper, slack;
 };
 

@@ -85,11 +85,11 @@ class Walker {
     const Slot slot{receiver_, receiver_.fading || knows_phase_, reference_.data(), data_.data(),
                     needs_law ? laws_.After(steps) : nullptr};
     if (!needs_law) {
-      Row best;
+      Row best{};
       for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
         best.set(lane, (job_.rule == Rule::kLinear ? DecideLinear : DecideHighSnr)(slot, lane));
       }
-      std::copy_n(best.values, frames_, indices);
+      std::copy_n(best.values, kLanes, indices);
     } else if (job_.llrs) {
       const size_t bits = receiver_.bits();
       decider_.Soft(slot, frames_, indices, job_.llrs + Item(0, slot_index) * bits,

@@ -78,8 +78,8 @@ AccumulatedLaw::AccumulatedLaw(const Law& law, int64_t steps) : law(&law), steps
     const double sign = law.negative_[l] && steps % 2 ? -1 : 1;
     alphas.push_back(sign * std::exp(steps * law.log_alphas_[l]));
   }
-  in_float = truncate(2e-6, 5e-7);
-  in_double = truncate(1e-14, 2e-15 + 2e-19 * steps);
+  in_float = truncate(2e-6, 1.5e-6);
+  in_double = truncate(1e-14, 5e-15 + 2e-19 * steps);
 }
 
 AccumulatedLaw::Truncation AccumulatedLaw::truncate(double tail_allowed, double rounding) const {

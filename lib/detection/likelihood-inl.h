@@ -78,7 +78,7 @@ class Likelihood {
 
  private:
   // What a ring's points have in common: B(s), and the b that each phase integral leaves out.
-  struct AmplitudePart {
+  struct alignas(sizeof(V)) AmplitudePart {
     V value, size;
   };
 

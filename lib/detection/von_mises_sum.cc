@@ -65,9 +65,7 @@ double VonMisesSum::Density::operator()(double phase) const {
 // The likeliest way to cover `phase` is in equal steps.
 double VonMisesSum::Density::laplace(double phase) const {
   const double drop = 2 * square(std::sin(phase / steps_ / 2));
-  const double to_first_order = steps_ * drop / kappa_ * square(1 - 1.0 / steps_) / 8;
-  return offset_ - steps_ * kappa_ * drop - (steps_ - 1) * std::log1p(-drop) / 2 +
-         std::min(to_first_order, 1.0);
+  return offset_ - steps_ * kappa_ * drop - (steps_ - 1) * std::log1p(-drop) / 2;
 }
 
 double VonMisesSum::Density::interpolate(double phase) const {

@@ -39,7 +39,7 @@ class Channel:
     """
 
     def __init__(self, link: Link, seed: int = 0) -> None:
-        self._link = require_link(link)
+        self.link = require_link(link)
         self._keys = [RandomStream(seed, purpose).key for purpose in _PURPOSES]
         self._position = 0
         self._phases = np.zeros(link.oscillator_count, dtype=np.uint32)
@@ -47,7 +47,7 @@ class Channel:
 
     def retune(self, link: Link) -> None:
         """Go on with the levels and laws of `link`, whose shape must be unchanged."""
-        self._link = require_same_shape(self._link, link)
+        self.link = require_same_shape(self.link, link)
         per_oscillator: list[Any] = [*link.laws, link.tx_phase_noise]
         table_of = {law: index for index, law in enumerate(dict.fromkeys(per_oscillator))}
         self._kernel = kernels.Channel(
@@ -61,6 +61,10 @@ class Channel:
             tables=[table_of[law] for law in link.laws],
             transmitter_table=-1 if link.tx_phase_noise is None else table_of[per_oscillator[-1]],
         )
+
+    def skip_to_pilot(self) -> None:
+        """Take the next symbol to be a pilot, and go on with draws that have not been used."""
+        self._position += -self._position % self.link.frame_length
 
     def process(
         self,
@@ -76,7 +80,7 @@ class Channel:
         if np.ndim(symbols) != 1:
             raise checks.refuse("the shape of symbols", np.shape(symbols), "(symbols,)")
         if out is None:
-            out = np.empty((len(symbols), self._link.antennas), dtype=np.complex64)
+            out = np.empty((len(symbols), self.link.antennas), dtype=np.complex64)
         self._kernel.propagate(symbols, self._position, self._phases, out, phases)
         self._position += len(symbols)
         return out

@@ -1,0 +1,96 @@
+id: variable_phasenoise_link
+label: Link
+category: '[Phase Noise]'
+flags: [show_id, python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '4'
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '10'
+- id: channel
+  label: Channel
+  dtype: string
+  default: fading
+  options: [fading, constant]
+  option_labels: [Fading, Constant]
+- id: oscillators
+  label: Oscillators
+  dtype: raw
+  default: "'independent'"
+- id: phase_noise
+  label: Phase noise
+  dtype: raw
+  default: phasenoise.VonMises(4.0)
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: "'qpsk'"
+- id: data_symbols
+  label: Data symbols
+  dtype: int
+  default: '1'
+- id: gains
+  label: Gains
+  dtype: raw
+  default: None
+  hide: part
+- id: noise_power
+  label: Noise power
+  dtype: raw
+  default: '1.0'
+  hide: part
+- id: priors
+  label: Priors
+  dtype: raw
+  default: None
+  hide: part
+- id: tx_phase_noise
+  label: Tx phase noise
+  dtype: raw
+  default: None
+  hide: part
+- id: continuous
+  label: Continuous
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+
+value: ${ phasenoise.Link(antennas=antennas, snr_db=snr_db, channel=channel, oscillators=oscillators, phase_noise=phase_noise, constellation=constellation, data_symbols=data_symbols, gains=gains, noise_power=noise_power, priors=priors, tx_phase_noise=tx_phase_noise, continuous=continuous, waveform=waveform) }
+
+templates:
+  imports: from gnuradio import phasenoise
+  var_make: self.${id} = ${id} = phasenoise.Link(antennas=${antennas}, snr_db=${snr_db}, channel=${channel}, oscillators=${oscillators}, phase_noise=${phase_noise}, constellation=${constellation}, data_symbols=${data_symbols}, gains=${gains}, noise_power=${noise_power}, priors=${priors}, tx_phase_noise=${tx_phase_noise}, continuous=${continuous}, waveform=${waveform})
+  callbacks:
+  - self.set_${id}(phasenoise.Link(antennas=${antennas}, snr_db=${snr_db}, channel=${channel}, oscillators=${oscillators}, phase_noise=${phase_noise}, constellation=${constellation}, data_symbols=${data_symbols}, gains=${gains}, noise_power=${noise_power}, priors=${priors}, tx_phase_noise=${tx_phase_noise}, continuous=${continuous}, waveform=${waveform}))
+
+documentation: |-
+  Describes a link for the other Phase Noise blocks: one transmitter, several receive antennas, and frames of one pilot and some data symbols. The SNR, the phase noise, the gains and the noise power may follow sliders while the flowgraph runs.
+
+  Parameters:
+    Antennas: 1 to 4096.
+    SNR (dB): per antenna and per symbol, at unit gain.
+    Channel: constant (known gains) or Rayleigh fading, drawn anew for each frame.
+    Oscillators: 'independent', 'shared', or each antenna's oscillator, such as [0, 0, 1, 1].
+    Phase noise: the law of the increment per symbol, or a list with one per oscillator. phasenoise.VonMises(kappa), phasenoise.WrappedGaussian(variance in rad^2), phasenoise.Fourier([1, a1, ...]), or text as on the command line, such as 'rms-degrees:5'.
+    Constellation: 'bpsk', 'qpsk', '8psk', '16psk', '16qam', '64qam', '256qam', a list of points or a Constellation Object. It is scaled to unit mean energy.
+    Data symbols: after each pilot.
+    Gains: None, or an amplitude per antenna (complex if calibrated, rms under fading).
+    Noise power: of the samples, one value or one per antenna.
+    Priors: None, or the probability of each point.
+    Tx phase noise: None, or the law of the transmitter, which all antennas see.
+    Continuous: phases and gains carry over from frame to frame.
+    Waveform: None, or a phasenoise.Waveform for the oversampled blocks.
+
+file_format: 1

@@ -1,0 +1,77 @@
+"""The two kinds of detector block: one that answers at once, and one that looks ahead."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..detection.base import Decisions
+from ..detection.registry import make_detector
+from ..model import checks
+from ..model.link import Link
+from ._base import SyncBlock, Tunable, vector
+from ._holding import HoldingBlock
+from ._ports import ArrayPorts
+
+
+class _DetectorBlock(Tunable):
+    def __init__(
+        self: Any,
+        link: Link,
+        name: str,
+        ports: str,
+        soft: bool,
+        batch: int,
+        truth: Sequence[Any] = (),
+    ) -> None:
+        self._name, self._soft = name, checks.flag("soft", soft)
+        self._detector = make_detector(self._hold_link(link), name, soft)
+        self._ports = ArrayPorts(link.antennas, ports)
+        self._dropped = 0
+        outputs = [np.uint8, *([vector(np.float32, link.bits_per_symbol)] if soft else [])]
+        super().__init__([*self._ports.types * 2, *truth], outputs, batch)  # type: ignore[call-arg]
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def dropped_samples(self) -> int:
+        """How often a NaN or infinite sample has left an antenna out of a decision."""
+        return self._dropped
+
+    def begin_stream(self) -> None:
+        self._detector = make_detector(self.link, self._name, self._soft)
+        super().begin_stream()  # type: ignore[misc]
+
+    def _truth(self, inputs: list[np.ndarray]) -> Sequence[np.ndarray]:
+        return ()
+
+    def _push(self: Any, inputs: list[np.ndarray]) -> list[np.ndarray]:
+        if self.link is not self._detector.link:
+            self._detector.retune(self.link)
+        count, width = len(inputs[0]), self._ports.count
+        self.copy_tags(range(len(inputs)), count, range(1 + self._soft))
+        pilots = self._ports.read(inputs[:width], count)
+        data = self._ports.read(inputs[width : 2 * width], count)
+        return self._outputs(self._detector.push(pilots, data, *self._truth(inputs)))
+
+    def _outputs(self, decisions: Decisions) -> list[np.ndarray]:
+        self._dropped += decisions.dropped
+        return [decisions.indices, decisions.llrs][: 1 + self._soft]
+
+
+class CausalDetector(_DetectorBlock, SyncBlock):
+    """A detector that decides each symbol as it arrives."""
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        for port, items in zip(output_items, self._push(input_items), strict=True):
+            port[:] = items
+        return len(input_items[0])
+
+
+class SmoothingDetector(_DetectorBlock, HoldingBlock):
+    """A detector that waits for later symbols."""
+
+    def process(self, inputs: list[np.ndarray]) -> Sequence[np.ndarray]:
+        return self._push(inputs)
+
+    def finish(self) -> Sequence[np.ndarray]:
+        return self._outputs(self._detector.flush())

@@ -1,0 +1,87 @@
+"""Blocks that hold samples back, and so must learn when their input has ended."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ._base import GeneralBlock
+from ._lifetime import KeptAlive
+
+_WORK_CALLED_PRODUCE = -2
+
+
+class HoldingBlock(GeneralBlock):
+    """Subclasses write `process` and `finish`, and are used inside a `Draining`.
+
+    All inputs have one type and one rate. Each output may have its own.
+    """
+
+    gate: Any = None
+
+    def process(self, inputs: list[np.ndarray]) -> Sequence[np.ndarray]:
+        """Take all of `inputs`, which are valid only during the call; return items per output."""
+        raise NotImplementedError
+
+    def finish(self) -> Sequence[np.ndarray]:
+        """Return what is left for each output, now that the input has ended."""
+        raise NotImplementedError
+
+    def begin_stream(self) -> None:
+        self._queues: list[deque[np.ndarray]] = [deque() for _ in range(self.detail().noutputs())]
+        self._finished = False
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for input that will never come is what ends a block.
+        has_work = any(self._queues) or (not self._finished and self.gate.detail().done())
+        return [0 if has_work else 1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not any(self._queues):
+            count = min(map(len, input_items))
+            if count:
+                self._queue(self.process([items[:count] for items in input_items]))
+                self.consume_each(count)
+            elif self.gate.detail().done() and self.nitems_read(0) == self.gate.nitems_written(0):
+                self._finished = True
+                self._queue(self.finish())
+        for port, (queue, out) in enumerate(zip(self._queues, output_items, strict=True)):
+            if queue:
+                items = queue.popleft()
+                if len(items) > len(out):
+                    queue.appendleft(items[len(out) :])
+                out[: len(items)] = items[: len(out)]
+                self.produce(port, min(len(items), len(out)))
+        return _WORK_CALLED_PRODUCE
+
+    def _queue(self, results: Sequence[np.ndarray]) -> None:
+        for queue, items in zip(self._queues, results, strict=False):
+            if len(items):
+                queue.append(items)
+
+
+class Draining(KeptAlive, gr.hier_block2):
+    """A `HoldingBlock` behind a copy block, with the same ports and methods.
+
+    Python cannot ask a buffer whether its writer is done, but it can ask a block that it owns.
+    """
+
+    def __init__(self, inner: HoldingBlock) -> None:
+        sizes = [[kind.itemsize for kind in side] for side in (inner.in_sig(), inner.out_sig())]
+        signatures = (gr.io_signature.makev(len(side), len(side), side) for side in sizes)
+        super().__init__(inner.name(), *signatures)
+        self.inner = inner
+        inner.gate = blocks.copy(sizes[0][0])
+        inner.gate.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        for port in range(len(sizes[0])):
+            self.connect((self, port), (inner.gate, port), (inner, port))
+        for port in range(len(sizes[1])):
+            self.connect((inner, port), (self, port))
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return super().__getattr__(name)
+        except AttributeError:
+            return getattr(vars(self).get("inner"), name)

@@ -1,0 +1,45 @@
+"""Keeps Python blocks alive while a flowgraph uses them.
+
+GNU Radio holds only the C++ half of a Python block, and crashes if the other half is collected.
+"""
+
+import inspect
+from typing import Any
+
+from gnuradio import gr
+
+_ATTRIBUTE = "_phasenoise_blocks"
+_ownerless: dict[int, Any] = {}
+
+
+def blocks_of(flowgraph: Any) -> list[Any]:
+    """Our blocks that were connected in `flowgraph`."""
+    return list(vars(flowgraph).get(_ATTRIBUTE, {}).values())
+
+
+def keep_alive(block: Any) -> None:
+    """Tie `block` to the flowgraph whose `connect` is on the stack.
+
+    A user's own hierarchical block may itself be collected, so blocks in one stay for good.
+    """
+    frame = inspect.currentframe()
+    while frame and not (
+        frame.f_globals["__name__"] == gr.hier_block2.__module__
+        and isinstance(frame.f_locals.get("self"), gr.hier_block2)
+    ):
+        frame = frame.f_back
+    owner = frame.f_locals["self"] if frame else None
+    if owner is block:
+        return
+    if isinstance(owner, gr.top_block | KeptAlive):
+        vars(owner).setdefault(_ATTRIBUTE, {})[id(block)] = block
+    else:
+        _ownerless[id(block)] = block
+
+
+class KeptAlive:
+    """Mix-in for blocks, hierarchical or not."""
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return super().to_basic_block()  # type: ignore[misc]

@@ -1,0 +1,35 @@
+"""Seeded data symbols."""
+
+import numpy as np
+
+from ..model import checks
+from ..model.link import Link
+from ..model.source import SymbolSource
+from ._base import WORK_DONE, SyncBlock
+
+
+class symbol_source(SyncBlock):
+    """Random constellation indices, drawn from the link's priors.
+
+    Output: bytes. The stream ends after `count` symbols, or never if that is 0. A flowgraph that
+    is started again gets new symbols: the rest of `count`, or another `count` if it was reached.
+    """
+
+    def __init__(self, link: Link, seed: int = 0, count: int = 0, *, batch: int = 0) -> None:
+        self._source = SymbolSource(link, seed)
+        self._count = self._left = checks.integer("count", count, 0, 2**62) or 2**62
+        self._finishing = False
+        super().__init__([], [np.uint8], batch)
+
+    def finish(self) -> None:
+        """End the stream now. Unlike `stop`, this lets the symbols under way reach the sinks."""
+        self._finishing = True
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self._finishing or not self._left:
+            self._finishing, self._left = False, self._left or self._count
+            return WORK_DONE
+        count = min(len(output_items[0]), self._left)
+        output_items[0][:count] = self._source.draw(count)
+        self._left -= count
+        return count

@@ -1,0 +1,75 @@
+"""What the commands print. Results go to standard output, and all else to standard error."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ..model.error_counts import ErrorCounts
+from ..model.link import Link
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console on which text is only text, and which wraps only on a terminal."""
+    plain = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 200
+    return plain
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print one object on one line."""
+    click.echo(json.dumps(result, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    """Print a table whose first `left` columns are words and the others numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    console().print(table)
+
+
+def print_fields(fields: dict[str, object]) -> None:
+    """Print one name and value to a line."""
+    width = max(map(len, fields))
+    for name, value in fields.items():
+        click.echo(f"{name:<{width}}  {value}")
+
+
+def describe_link(link: Link) -> str:
+    """A link in one line."""
+    oscillators = link.oscillators if isinstance(link.oscillators, str) else link.oscillator_count
+    constellation = link.constellation
+    parts = [
+        f"{link.antennas} antenna{'s' * (link.antennas > 1)}",
+        f"{'continuous ' * link.continuous}{link.channel} channel",
+        f"{oscillators} oscillator{'s' * (link.oscillator_count > 1)}",
+        " ".join(_shortened(str(law)) for law in dict.fromkeys(link.laws)),
+        *([f"transmitter {_shortened(str(link.tx_phase_noise))}"] if link.tx_phase_noise else []),
+        constellation if isinstance(constellation, str) else f"{len(link.points)} points",
+        f"T = {link.data_symbols}",
+        f"{link.snr_db:g} dB",
+    ]
+    return ", ".join(parts)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def describe_counts(counts: ErrorCounts) -> dict[str, object]:
+    """Error counts as fields for `print_fields`."""
+    low, high = counts.interval()
+    fields: dict[str, object] = {
+        "symbols": f"{counts.symbols:,}",
+        "errors": f"{counts.errors:,}",
+        "SER": f"{counts.ser:.4g}  (95%: {low:.4g} to {high:.4g})",
+    }
+    return fields if counts.ber is None else fields | {"BER": f"{counts.ber:.4g}"}

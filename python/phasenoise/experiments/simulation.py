@@ -1,0 +1,39 @@
+"""One link, from source to error count, as a GNU Radio flowgraph."""
+
+from collections.abc import Callable
+
+from .. import blocks
+from ..detection.registry import resolve
+from ..model import checks
+from ..model.error_counts import ErrorCounts
+from ..model.link import Link
+from .flowgraph import new_flowgraph, run_flowgraph
+
+
+def simulate(
+    link: Link,
+    detector: str,
+    symbols: int,
+    seed: int,
+    on_progress: Callable[[ErrorCounts], object] | None = None,
+) -> ErrorCounts:
+    """Send `symbols` data symbols through the blocks and count the errors."""
+    symbols = checks.integer("symbols", symbols, 1, 2**62)
+    genie = resolve(link, detector) == "genie"
+    flowgraph = new_flowgraph("simulate")
+    source = blocks.load("symbol_source")(link, seed, symbols)
+    channel = blocks.load("channel")(link, seed, truth=genie)
+    deframer = blocks.load("deframer")(link, truth=genie)
+    probe = blocks.load("ser_probe")(link)
+    if genie:
+        decider = blocks.load("genie_detector")(link)
+        flowgraph.connect((channel, 1), (deframer, 1))
+        flowgraph.connect((deframer, 2), (decider, 2))
+        flowgraph.connect(source, (decider, 3))
+    else:
+        decider = blocks.load("detector")(link, detector)
+    flowgraph.connect(source, blocks.load("framer")(link), channel, deframer, decider, (probe, 1))
+    flowgraph.connect((deframer, 1), (decider, 1))
+    flowgraph.connect(source, probe)
+    run_flowgraph(flowgraph, on_progress and (lambda: on_progress(probe.counts())))
+    return probe.counts()

@@ -1,0 +1,65 @@
+"""Small helpers for tests that run flowgraphs."""
+
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+ROOT = Path(__file__).parents[1]
+
+_SUFFIX = {"uint8": "b", "float32": "f", "complex64": "c"}
+
+
+def source(items, tags=()):
+    """Sends the rows of `items`, with tags given as (offset, key)."""
+    items = np.asarray(items)
+    made = [gr.tag_utils.python_to_tag((at, pmt.intern(key), pmt.PMT_T)) for at, key in tags]
+    make = getattr(blocks, f"vector_source_{_SUFFIX[items.dtype.name]}")
+    return make(items.ravel().tolist(), False, int(np.prod(items.shape[1:])), made)
+
+
+def sink(dtype, width=1):
+    return getattr(blocks, f"vector_sink_{_SUFFIX[np.dtype(dtype).name]}")(width)
+
+
+def tags_of(vector_sink):
+    return sorted((tag.offset, pmt.symbol_to_string(tag.key)) for tag in vector_sink.tags())
+
+
+def run(flowgraph, max_items=10_000_000):
+    """Runs to the end, and fails rather than hangs."""
+    flowgraph.start(max_items)
+    watchdog = threading.Timer(60, flowgraph.stop)
+    watchdog.start()
+    flowgraph.wait()
+    assert watchdog.is_alive(), "the flowgraph hung"
+    watchdog.cancel()
+
+
+def through(block, inputs, outputs, max_items=10_000_000):
+    """Runs arrays through `block`. `outputs` has (dtype, width) per port; returns the arrays."""
+    flowgraph, sinks = gr.top_block(), [sink(*output) for output in outputs]
+    for port, items in enumerate(inputs):
+        flowgraph.connect(source(items), (block, port))
+    for port, end in enumerate(sinks):
+        flowgraph.connect((block, port), end)
+    run(flowgraph, max_items)
+    return [
+        np.array(end.data(), dtype).reshape((-1, width) if width > 1 else -1)
+        for end, (dtype, width) in zip(sinks, outputs, strict=True)
+    ]
+
+
+def compile_grc(path, folder):
+    """Compiles a .grc file with grcc into `folder`, and returns the Python file."""
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    grcc = "import sys; from gnuradio.grc.compiler import main; sys.exit(main())"
+    command = [sys.executable, "-c", grcc, "-o", folder, path]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return Path(folder) / f"{Path(path).stem}.py"

@@ -1,0 +1,82 @@
+"""Slow, direct computations that share no code with the module."""
+
+import numpy as np
+from gnuradio import phasenoise as pn
+from scipy import special
+
+
+def log_density(law, phi):
+    """ln of the density of one increment."""
+    if isinstance(law, pn.VonMises):
+        return -2 * law.kappa * np.sin(phi / 2) ** 2 - np.log(2 * np.pi * special.i0e(law.kappa))
+    if isinstance(law, pn.WrappedGaussian):
+        images = np.add.outer(
+            phi,
+            2 * np.pi * np.arange(-1, 2) if law.variance < 0.2 else 2 * np.pi * np.arange(-6, 7),
+        )
+        exponents = -(images**2) / (2 * law.variance)
+        return special.logsumexp(exponents, axis=-1) - np.log(2 * np.pi * law.variance) / 2
+    series = np.polynomial.chebyshev.chebval(np.cos(phi), [1, *(2 * np.array(law.alphas[1:]))])
+    return np.log(series / (2 * np.pi))
+
+
+def accumulated_log_density(law, steps, size):
+    """ln of the density of a sum of increments at 2 pi k / size, by repeated convolution."""
+    phi = np.angle(np.exp(2j * np.pi * np.arange(size) / size))
+    total = one = log_density(law, phi)
+    if steps > 1:
+        shifted = one[np.subtract.outer(np.arange(size), np.arange(size))]
+    for _ in range(steps - 1):
+        total = special.logsumexp(shifted + total, axis=1) + np.log(2 * np.pi / size)
+    return total
+
+
+def log_likelihood(link, x, y, steps=1, size=1024):
+    """ln p(x, y | s) of one slot for each point, by the trapezoid rule over the increment."""
+    turn = np.exp(2j * np.pi * np.arange(size) / size)[:, None]
+    noise = np.broadcast_to(link.noise_power, link.antennas)
+    gains = np.ones(link.antennas) if link.gains is None else np.array(link.gains)
+    signal = np.sqrt(10 ** (link.snr_db / 10) * noise) * gains
+    conditional = _fading if link.channel == "fading" else _constant
+    densities = {law: accumulated_log_density(law, steps, size) for law in set(link.laws)}
+    result = np.zeros(len(link.points))
+    for oscillator, law in enumerate(link.laws):
+        own = link.groups == oscillator
+        for index, point in enumerate(link.points):
+            given = conditional(x[own], y[own], signal[own], noise[own], point * turn)
+            result[index] += special.logsumexp(given + densities[law]) + np.log(2 * np.pi / size)
+    return result
+
+
+def _fading(x, y, signal, noise, sent):
+    """p(x) p(y | x): both Gaussian, once the gain is estimated from the pilot."""
+    power = signal**2
+    pilot_variance = power + noise
+    data_variance = noise + abs(sent) ** 2 * power * noise / pilot_variance
+    residual = y - sent * x * power / pilot_variance
+    return np.sum(
+        -(abs(x) ** 2) / pilot_variance
+        - abs(residual) ** 2 / data_variance
+        - np.log(np.pi**2 * pilot_variance * data_variance),
+        axis=1,
+    )
+
+
+def _constant(x, y, signal, noise, sent):
+    """The Gaussian density averaged over the uniform starting phase."""
+    match = 2 * abs(np.sum((signal.conj() * x + (signal * sent).conj() * y) / noise, axis=1))
+    energy = abs(x) ** 2 + abs(y) ** 2 + abs(signal) ** 2 * (1 + abs(sent) ** 2)
+    rest = np.sum(energy / noise + 2 * np.log(np.pi * noise), axis=1)
+    return match + np.log(special.i0e(match)) - rest
+
+
+def exact_llrs(log_posteriors):
+    """ln P(1)/P(0) of each bit, most significant first, along the last axis."""
+    order = log_posteriors.shape[-1]
+    masks = [np.arange(order) >> bit & 1 == 1 for bit in reversed(range(order.bit_length() - 1))]
+    sums = [
+        special.logsumexp(log_posteriors[..., ones], axis=-1)
+        - special.logsumexp(log_posteriors[..., ~ones], axis=-1)
+        for ones in masks
+    ]
+    return np.stack(sums, axis=-1)
