@@ -71,9 +71,12 @@ value: ${ phasenoise.Link(antennas=antennas, snr_db=snr_db, channel=channel, osc
 
 templates:
   imports: from gnuradio import phasenoise
-  var_make: self.${id} = ${id} = phasenoise.Link(antennas=${antennas}, snr_db=${snr_db}, channel=${channel}, oscillators=${oscillators}, phase_noise=${phase_noise}, constellation=${constellation}, data_symbols=${data_symbols}, gains=${gains}, noise_power=${noise_power}, priors=${priors}, tx_phase_noise=${tx_phase_noise}, continuous=${continuous}, waveform=${waveform})
+  # Quoted keys, as GRC would rewrite a keyword that is also the name of a variable.
+  var_make: |-
+    self.${id} = ${id} = phasenoise.Link(**{'antennas': ${antennas}, 'snr_db': ${snr_db}, 'channel': ${channel}, 'oscillators': ${oscillators}, 'phase_noise': ${phase_noise}, 'constellation': ${constellation}, 'data_symbols': ${data_symbols}, 'gains': ${gains}, 'noise_power': ${noise_power}, 'priors': ${priors}, 'tx_phase_noise': ${tx_phase_noise}, 'continuous': ${continuous}, 'waveform': ${waveform}})
   callbacks:
-  - self.set_${id}(phasenoise.Link(antennas=${antennas}, snr_db=${snr_db}, channel=${channel}, oscillators=${oscillators}, phase_noise=${phase_noise}, constellation=${constellation}, data_symbols=${data_symbols}, gains=${gains}, noise_power=${noise_power}, priors=${priors}, tx_phase_noise=${tx_phase_noise}, continuous=${continuous}, waveform=${waveform}))
+  - |-
+    self.set_${id}(phasenoise.Link(**{'antennas': ${antennas}, 'snr_db': ${snr_db}, 'channel': ${channel}, 'oscillators': ${oscillators}, 'phase_noise': ${phase_noise}, 'constellation': ${constellation}, 'data_symbols': ${data_symbols}, 'gains': ${gains}, 'noise_power': ${noise_power}, 'priors': ${priors}, 'tx_phase_noise': ${tx_phase_noise}, 'continuous': ${continuous}, 'waveform': ${waveform}}))
 
 documentation: |-
   Describes a link for the other Phase Noise blocks: one transmitter, several receive antennas, and frames of one pilot and some data symbols. The SNR, the phase noise, the gains and the noise power may follow sliders while the flowgraph runs.

@@ -13,9 +13,11 @@ value: ${ phasenoise.Link.load(path) }
 
 templates:
   imports: from gnuradio import phasenoise
-  var_make: self.${id} = ${id} = phasenoise.Link.load(${path})
+  var_make: |-
+    self.${id} = ${id} = phasenoise.Link.load(${path})
   callbacks:
-  - self.set_${id}(phasenoise.Link.load(${path}))
+  - |-
+    self.set_${id}(phasenoise.Link.load(${path}))
 
 documentation: |-
   A Link variable read from a TOML link file, the same that the gr-phasenoise commands take.

@@ -14,8 +14,8 @@ from .options import json_option, seed_option
 
 _LAW = VonMises(4)
 _ANTENNAS = 4
-_SNRS_DB = (-4, 0, 4, 10, 16, 22, 30)
-_SHOWN_DB = (0, 10, 30)
+_SNRS_DB = (-5, 0, 5, 10, 15, 20, 30, 40)
+_SHOWN_DB = (0, 10, 40)
 _SYMBOLS = 200_000
 
 
