@@ -4,14 +4,46 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from . import checks
 from .laws import Fourier, Law, VonMises, WrappedGaussian
+from .quantities import frequency
+from .spectra import FreeRunning, Mask, PhaseLocked, law_from_degrees
 
-# name -> (how its arguments are written, what builds it from them)
-_FORMS: dict[str, tuple[str, Callable[..., Law]]] = {
-    "von-mises": ("KAPPA", VonMises),
-    "wrapped-gaussian": ("VARIANCE", WrappedGaussian),
-    "fourier": ("1,A1,A2,...", lambda *alphas: Fourier(alphas)),
+
+def _linewidth(arguments: list[str], folder: Path) -> Law:
+    linewidth, symbol_rate = map(frequency, arguments)
+    return FreeRunning(linewidth).law(symbol_rate)
+
+
+def _pll(arguments: list[str], folder: Path) -> Law:
+    degrees, bandwidth, symbol_rate = arguments
+    return PhaseLocked(float(degrees), frequency(bandwidth)).law(frequency(symbol_rate))
+
+
+def _mask(arguments: list[str], folder: Path) -> Law:
+    first, *others, rate = arguments
+    symbol_rate = frequency(rate)
+    file = folder / Path(",".join([first, *others]).strip()).expanduser()
+    if not all("=" in point for point in (first, *others)) or "/" in first or file.is_file():
+        return Mask.load(file).law(symbol_rate)
+    offsets, levels = zip(*(point.split("=") for point in (first, *others)), strict=True)
+    return Mask([*map(frequency, offsets)], [*map(float, levels)]).law(symbol_rate)
+
+
+def _of_one_number(build: Callable[[float], Law]) -> Callable[[list[str], Path], Law]:
+    return lambda arguments, folder: build(float(",".join(arguments)))
+
+
+# name -> (how its arguments are written, what builds it from them or raises ValueError)
+_FORMS: dict[str, tuple[str, Callable[[list[str], Path], Law]]] = {
+    "von-mises": ("KAPPA", _of_one_number(VonMises)),
+    "wrapped-gaussian": ("VARIANCE", _of_one_number(WrappedGaussian)),
+    "fourier": ("1,A1,A2,...", lambda arguments, folder: Fourier([*map(float, arguments)])),
+    "rms-degrees": ("DEGREES", _of_one_number(law_from_degrees)),
+    "linewidth": ("HZ,SYMBOL_RATE", _linewidth),
+    "pll": ("DEGREES,LOOP_HZ,SYMBOL_RATE", _pll),
+    "mask": ("FILE,SYMBOL_RATE", _mask),
 }
 
 SYNTAX = ", ".join(f"{name}:{arguments}" for name, (arguments, _) in _FORMS.items())
@@ -24,15 +56,14 @@ def as_law(value: Any, name: str = "phase_noise", folder: Path = Path()) -> Law:
     """
     if isinstance(value, Law):
         return value
-    wrong = checks.refuse(name, value, f"a law, or one of {SYNTAX}")
-    if not isinstance(value, str):
-        raise wrong
-    form, _, arguments = value.partition(":")
+    form, _, arguments = value.partition(":") if isinstance(value, str) else ("", "", "")
+    form = form.strip().lower().replace("_", "-")
+    if form not in _FORMS:
+        raise checks.refuse(name, value, f"a law, or one of {SYNTAX}")
+    syntax, build = _FORMS[form]
     try:
-        syntax, build = _FORMS[form.strip().lower().replace("_", "-")]
-        numbers = [float(argument) for argument in arguments.split(",")]
-    except (KeyError, ValueError):
-        raise wrong from None
-    if not syntax.endswith("...") and len(numbers) != len(syntax.split(",")):
-        raise wrong
-    return build(*numbers)
+        return build(arguments.split(","), folder)
+    except InputError:
+        raise
+    except ValueError:
+        raise checks.refuse(name, value, f"written {form}:{syntax}") from None

@@ -10,7 +10,7 @@ import numpy as np
 from ..model import checks
 from ..model.law_specs import as_law
 from ..model.laws import Law
-from .quadrature import nodes_and_weights
+from ..model.quadrature import nodes_and_weights
 from .rings import rings_of, wrapped
 
 MAX_OSCILLATORS = 10**9
