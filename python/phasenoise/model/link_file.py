@@ -61,13 +61,18 @@ def from_plain(
     return settings
 
 
+def take_version(table: dict[str, Any], supported: int) -> None:
+    """Remove `format_version` from the table of a file, and refuse one that is not `supported`."""
+    version = table.pop("format_version", supported)
+    if version != supported:
+        raise checks.refuse("format_version", version, f"{supported} in this release")
+
+
 def read(path: FilePath, fields: Collection[str]) -> dict[str, Any]:
     """Keyword arguments of `Link` from a file. One without a `format_version` is version 1."""
     table = read_toml(path)
-    version = table.pop("format_version", FORMAT_VERSION)
     try:
-        if version != FORMAT_VERSION:
-            raise checks.refuse("format_version", version, f"{FORMAT_VERSION} in this release")
+        take_version(table, FORMAT_VERSION)
         return from_plain(table, fields, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,90 @@
+"""Cutting a link's frames into batches, and counting the errors in one.
+
+A batch is what a worker is handed, and is made of runs, each emulated in one piece with a seed of
+its own. Sizes and seeds follow from the link and the position alone, so no count depends on who
+computes it. Changing them changes every count.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._version import __version__
+from ...detection.frames import detect
+from ...errors import InputError
+from ...model.emulation import emulate
+from ...model.error_counts import ErrorCounter, ErrorCounts
+from ...model.link import Link
+
+_FIRST_BATCH_SYMBOLS = 4096
+_RUN_COST = 2**23  # samples times constellation points
+_MOST_RUNS = 64  # enough work to hide the round trip to a cluster
+_OVERSHOOT = 16  # a batch of several runs adds at most one part in this to what came before
+
+# A continuous fading link draws one fade per run, so it needs many short ones.
+_FADE_SYMBOLS = 2048
+_FADE_FRAMES = 8
+# Receivers on a continuous link lock before the count starts, and see a pilot after it ends.
+_LEAD_IN_SYMBOLS = 128
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Frames `start` to `stop` of a link, to be decided by each of `detectors`."""
+
+    link: Link
+    detectors: tuple[str, ...]
+    seed: int
+    start: int
+    stop: int
+    version: str = __version__
+
+
+def batch_frames(link: Link, start: int) -> int:
+    """The length of the batch that begins at frame `start`. Batches grow as the count goes on."""
+    run = _run_frames(link)
+    if start < run and not _keeps_its_fade(link):
+        return min(max(start, math.ceil(_FIRST_BATCH_SYMBOLS / link.data_symbols)), run)
+    return run * min(max(start // (_OVERSHOOT * run), 1), _MOST_RUNS)
+
+
+def count_batch(batch: Batch, abandoned: threading.Event | None = None) -> list[ErrorCounts]:
+    """The counts of each detector, which are void if `abandoned` is set meanwhile."""
+    if batch.version != __version__:
+        raise InputError(f"a worker has gr-phasenoise {__version__}, not {batch.version}")
+    totals = [ErrorCounts()] * len(batch.detectors)
+    run = _run_frames(batch.link)
+    for start in range(batch.start, batch.stop, run):
+        if abandoned is not None and abandoned.is_set():
+            break
+        counts = _count_run(batch, start, min(run, batch.stop - start))
+        totals = [total + more for total, more in zip(totals, counts, strict=True)]
+    return totals
+
+
+def _keeps_its_fade(link: Link) -> bool:
+    return link.continuous and link.channel == "fading"
+
+
+def _run_frames(link: Link) -> int:
+    frames = _RUN_COST // (link.frame_length * link.antennas * max(len(link.points), 4))
+    if _keeps_its_fade(link):
+        frames = min(frames, max(_FADE_SYMBOLS // link.data_symbols, _FADE_FRAMES))
+    return max(frames, 1)
+
+
+def _count_run(batch: Batch, start: int, frames: int) -> list[ErrorCounts]:
+    link = batch.link
+    seed = np.random.SeedSequence(batch.seed, spawn_key=[start]).generate_state(1, np.uint64)
+    lead_in = math.ceil(_LEAD_IN_SYMBOLS / link.data_symbols) if link.continuous else 0
+    pilots, data, truth = emulate(link, lead_in + frames + link.continuous, int(seed[0]))
+    counted = slice(lead_in, lead_in + frames)
+    counts = []
+    for detector in batch.detectors:
+        counter = ErrorCounter(link)
+        decided = detect(link, pilots, data, detector, truth=truth)
+        counter.add(truth.symbols[counted], decided[counted])
+        counts.append(counter.counts.as_one_trial() if _keeps_its_fade(link) else counter.counts)
+    return counts

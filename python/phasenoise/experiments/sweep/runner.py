@@ -1,0 +1,136 @@
+"""Running a sweep: keeping the workers busy until every link has met its stopping rule."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+
+from ...model.error_counts import ErrorCounts
+from ...model.files import FilePath
+from ...model.link import Link
+from . import results
+from .batches import Batch
+from .checkpoint import Checkpoint, open_checkpoint
+from .plan import DEFAULT_ERRORS, DEFAULT_SYMBOLS, Plan
+from .results import Point
+from .tally import Tally
+from .workers import Workers, open_workers
+
+# Told every link's tally and the number of workers, a few times a second and at the end.
+Watcher = Callable[[Sequence[Tally], int], None]
+
+_BATCHES_PER_WORKER = 2  # one running and one waiting
+_LEAD_PER_WORKER = 16  # how far a link may run ahead of a batch that is stuck
+_WATCH_SECONDS = 0.25
+
+
+def sweep(
+    links: Link | Iterable[Link],
+    detectors: str | Iterable[str] = "auto",
+    *,
+    errors: int | None = DEFAULT_ERRORS,
+    symbols: int = DEFAULT_SYMBOLS,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: FilePath | None = None,
+) -> list[Point]:
+    """Measure each detector on each link, and return the points link by link.
+
+    The detectors of a link all decide the same samples. Counts do not depend on `workers` or
+    `scheduler`, nor on the other links.
+
+    Args:
+        errors: a link stops once each detector has made this many. None for no such limit.
+        symbols: a link stops after this many, rounded up to whole frames.
+        workers: local threads; by default one for each core.
+        scheduler: the address of a Dask scheduler to use instead.
+        output: a folder for a CSV file, a JSON file and a plot. Progress is kept there too, so
+            the same call resumes after an interruption.
+
+    Example:
+        >>> links = [Link(antennas=2, snr_db=snr) for snr in (0, 10)]
+        >>> [round(point.counts.ser, 1) for point in sweep(links, "ml")]
+        [0.5, 0.1]
+    """
+    plan = Plan(links, detectors, errors, symbols, seed)  # type: ignore[arg-type]
+    return run(plan, workers, scheduler, None if output is None else Path(output))
+
+
+def ignore_progress(tallies: Sequence[Tally], workers: int) -> None:
+    """A `Watcher` that shows nothing."""
+
+
+def run(
+    plan: Plan,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    folder: Path | None = None,
+    watch: Watcher = ignore_progress,
+    plot: bool = True,
+) -> list[Point]:
+    """`sweep` for a plan, with a function to `watch` its progress."""
+    with open_workers(workers, scheduler) as pool:
+        if folder:
+            results.prepare_folder(folder)
+        with open_checkpoint(plan, folder) as checkpoint:
+            tallies = [Tally(plan, link) for link in plan.links]
+            for index, state in checkpoint.states():
+                tallies[index].restore(state)
+            _count(tallies, pool, checkpoint, watch)
+            points = points_of(plan, tallies)
+            if folder:
+                results.write_tables(folder, plan, points)
+            if folder and plot:
+                from .curves import plot_points  # Matplotlib is slow to import
+
+                plot_points(folder / results.PLOT_NAME, points)
+    return points
+
+
+def points_of(plan: Plan, tallies: Sequence[Tally]) -> list[Point]:
+    """The counts so far, link by link."""
+    return [
+        Point(tally.link, detector, counts, tally.stopped_by)
+        for tally in tallies
+        for detector, counts in zip(plan.detectors, tally.counts, strict=True)
+    ]
+
+
+def _count(tallies: list[Tally], pool: Workers, checkpoint: Checkpoint, watch: Watcher) -> None:
+    unfinished = {index: tally for index, tally in enumerate(tallies) if not tally.stopped_by}
+    running: dict[Future[list[ErrorCounts]], tuple[int, Batch]] = {}
+    workers, next_look = 0, 0.0
+    while unfinished:
+        if time.monotonic() >= next_look:
+            workers = pool.capacity()
+            watch(tallies, workers)
+            next_look = time.monotonic() + _WATCH_SECONDS
+        while len(running) < _BATCHES_PER_WORKER * max(workers, 1):
+            index = _least_busy(unfinished, _LEAD_PER_WORKER * max(workers, 1))
+            if index is None:
+                break
+            batch = tallies[index].next_batch()
+            running[pool.submit(batch)] = index, batch
+        for future in wait(running, _WATCH_SECONDS, FIRST_COMPLETED).done:
+            index, batch = running.pop(future)
+            if index in unfinished:
+                tallies[index].add(batch, future.result())
+                checkpoint.save(index, tallies[index].state())
+                if tallies[index].stopped_by:
+                    del unfinished[index]
+        for future, (index, _) in list(running.items()):
+            if index not in unfinished and future.cancel():
+                del running[future]
+    watch(tallies, workers)
+
+
+def _least_busy(tallies: dict[int, Tally], limit: int) -> int | None:
+    """The link whose next batch is surest to be needed: the one with the fewest under way."""
+    best = None
+    for index, tally in tallies.items():
+        if tally.outstanding < limit and tally.has_batches:
+            best, limit = index, tally.outstanding
+            if limit == 0:
+                break
+    return best
