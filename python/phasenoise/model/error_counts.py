@@ -66,7 +66,7 @@ class ErrorCounts:
 
         It is Clopper and Pearson's at the effective number of symbols (Korn and Graubard), and
         exactly theirs for trials of one symbol. The upper end allows for one more burst than was
-        seen (Fay and Feuer); with no errors at all, that burst is a whole trial.
+        seen (Fay and Feuer): half a trial or more, and a whole one if there were no errors at all.
         """
         tail = (1 - checks.real("confidence", confidence, 0.01, 1 - 1e-12)) / 2
         if not self.symbols:
@@ -75,8 +75,8 @@ class ErrorCounts:
         trial_length = self.symbols_squared / self.symbols
         burst = min(max(self._variance_inflation(tail), 1), trial_length)
         low = special.betaincinv(wrong / burst, right / burst + 1, tail) if wrong else 0
-        # A few short bursts say little about how long the next will be.
-        unseen = max(burst, trial_length / (1 + wrong / burst))
+        # Short bursts say nothing of the rare slip that spoils the rest of its trial.
+        unseen = (burst + trial_length) / 2
         burst = (wrong * burst + unseen**2) / (wrong + unseen)
         high = special.betaincinv((wrong + unseen) / burst, right / burst, 1 - tail) if right else 1
         return float(low), float(high)
