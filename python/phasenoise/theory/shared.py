@@ -85,9 +85,13 @@ def _ring_floor(law: Law, steps: int, ring: Ring) -> float:
 def _tail(law: Law, steps: int, angle: float) -> float:
     """P(angle < phi < pi) for the sum phi of `steps` increments."""
     if isinstance(law, Fourier):
-        orders = np.arange(1, len(law.alphas))
+        # The terms cancel down to the tail, so they are summed with what precision there is.
+        orders, half_turn = (
+            np.arange(1, len(law.alphas), dtype=np.longdouble),
+            np.arccos(np.longdouble(-1)),
+        )
         terms = np.array(law.alphas[1:]) ** steps * np.sin(orders * angle) / orders
-        return math.fsum([np.pi / 2, -angle / 2, *-terms]) / np.pi
+        return float(((half_turn - angle) / 2 - terms.sum()) / half_turn)
     nodes, weights = _TAIL_RULE
     width = np.pi - angle
     return float(width * weights @ np.exp(law.log_density(angle + width * nodes, steps)))
