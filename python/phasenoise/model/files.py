@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterator
@@ -23,6 +24,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+# What web pages and word processors put in place of spaces, quotes and minus signs.
+_AS_TYPED = str.maketrans("\u00a0\u202f\u201c\u201d\u2018\u2019\u2212", "  \"\"''-")
+_NUMBER = re.compile(r"[-+]?\d{1,20}(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 
 
 def _decode(content: bytes) -> str:
@@ -55,26 +60,38 @@ def read_text(path: FilePath) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _plain_keys(value: Any, path: FilePath) -> Any:
+def _tidied(value: Any, path: FilePath) -> Any:
+    if isinstance(value, str) and _NUMBER.fullmatch(number := value.strip()):
+        return int(number) if number.lstrip("+-").isdigit() else float(number)
     if isinstance(value, list):
-        return [_plain_keys(item, path) for item in value]
+        return [_tidied(item, path) for item in value]
     if not isinstance(value, dict):
         return value
     table = {}
     for key, item in value.items():
-        plain = key.lower().replace("-", "_")
+        plain = re.sub(r"[-\s]", "_", key.strip().lower())
         if plain in table:
             raise InputError(f"{path} gives {plain!r} twice")
-        table[plain] = _plain_keys(item, path)
+        table[plain] = _tidied(item, path)
     return table
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    """A TOML file, its keys in lower case with _ between words."""
+    """A TOML file, its keys in lower case with _ between words, and its numbers out of quotes."""
+    text = read_text(path)
     try:
-        return _plain_keys(tomllib.loads(read_text(path)), path)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        try:
+            table = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            table = tomllib.loads(text.translate(_AS_TYPED))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        shown = f": {line.strip()[:60]!r}" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}{shown}") from None
+    if not table:
+        raise InputError(f"{path} has no settings in it")
+    return _tidied(table, path)
 
 
 @contextmanager

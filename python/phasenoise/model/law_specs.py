@@ -1,5 +1,6 @@
 """Laws written as text, as on the command line and in link files: "von-mises:4"."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ def _pll(arguments: list[str], folder: Path) -> Law:
 def _mask(arguments: list[str], folder: Path) -> Law:
     first, *others, rate = arguments
     symbol_rate = frequency(rate)
-    file = folder / Path(",".join([first, *others]).strip()).expanduser()
+    if not (name := ",".join([first, *others]).strip()):
+        raise ValueError
+    file = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
     if not all("=" in point for point in (first, *others)) or "/" in first or file.is_file():
         return Mask.load(file).law(symbol_rate)
     offsets, levels = zip(*(point.split("=") for point in (first, *others)), strict=True)

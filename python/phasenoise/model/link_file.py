@@ -46,14 +46,18 @@ def from_plain(
 ) -> dict[str, Any]:
     """Keyword arguments of `Link` from plain values. Files they name are sought from `folder`."""
     checks.known_keys("the link", table, fields)
-    settings = dict(table)
+    # TOML has no null, and a sweep may need one to compare a link with and without a field.
+    settings: dict[str, Any] = {
+        name: None if isinstance(value, str) and value.lower() == "none" else value
+        for name, value in table.items()
+    }
     for name in ("gains", "constellation"):
         if isinstance(settings.get(name), list):
             settings[name] = [_complex(name, value) for value in settings[name]]
     for name in ("phase_noise", "tx_phase_noise"):
         if isinstance(settings.get(name), list):
             settings[name] = [as_law(law, name, folder) for law in settings[name]]
-        elif name in settings:
+        elif settings.get(name) is not None:
             settings[name] = as_law(settings[name], name, folder)
     if isinstance(waveform := settings.get("waveform"), dict):
         checks.known_keys("[waveform]", waveform, [f.name for f in dataclasses.fields(Waveform)])

@@ -4,6 +4,7 @@ Nothing is guessed: what could be read in two ways is refused with its line numb
 """
 
 import csv
+import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -19,14 +20,16 @@ LEVELS = (-300.0, 100.0)
 
 _MAX_LINE_LENGTH = 4096
 _PLAIN = str.maketrans("\u2212\u2013\u2014\u2010\u2019\u201c\u201d", '----\'""', "\u200b\ufeff")
-_COMMENT = re.compile(r"#|//|^\s*[%!*]|^\s*;\s*[^\W\d][^;]*$")
+# A spreadsheet's #N/A or #DIV/0! is not a comment.
+_COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])|//|^\s*[%!*]|^\s*;\s*[^\W\d][^;]*$")
 _UNIT = re.compile(rf"{FREQUENCY_UNIT}|{LEVEL_UNIT}", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^)]*\)|\[[^\]]*\])+(?:\s+[(\[][^)\]]*[)\]])?')
 # In a heading: a unit that is not the end of a frequency such as "2.4 GHz", nor of "dBc/Hz".
 _HEADING_UNIT = re.compile(rf"(?<![a-z\d])(?<!\d )({FREQUENCY_UNIT})(?![a-z])", re.IGNORECASE)
-_PER_HERTZ = re.compile(r"(dbc?|rad\S*?)[\s_/]*(per[\s_]*)?1?\s?hz", re.IGNORECASE)
+_PER_HERTZ = re.compile(r"(d\s?bc?|rad\S*?)[\s_/]*(per[\s_]*)?1?\s?hz", re.IGNORECASE)
 _OFFSET_HEADING = re.compile(rf"offset|freq|^f$|^\W*{FREQUENCY_UNIT}\W*$", re.IGNORECASE)
 _LEVEL_HEADING = re.compile(r"db(?!m)|l\s?\(f|noise|level", re.IGNORECASE)
+_POWER_SETTING = re.compile(r"dbm|power|level|carrier|ref|gain|att|thresh|scale", re.IGNORECASE)
 _SPOILT_NUMBER = re.compile(r"|[-+(<>~]*\d.{0,12}(?<![a-z]{2})|n/?a|nan|-?inf|-+", re.IGNORECASE)
 
 
@@ -36,6 +39,11 @@ class _Line(NamedTuple):
     cells: list[str]
     values: dict[int, Quantity]  # by column
     is_comment: bool
+
+    @property
+    def start(self) -> int:
+        """The first column that is not empty."""
+        return next(column for column, cell in enumerate(self.cells) if cell)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"line {self.number} ({self.text[:60]!r}) {problem}")
@@ -62,7 +70,7 @@ def _line(number: int, text: str) -> _Line:
         return _Line(number, text.strip(), _cells(text.lstrip(" \t#/%!*;")), {}, True)
     cells = _cells(content)
     values = {}
-    for column, (cell, following) in enumerate(zip(cells, [*cells[1:], ""], strict=True)):
+    for column, (cell, following) in enumerate(itertools.pairwise([*cells, ""])):
         unit = following if _UNIT.fullmatch(following) else ""
         if quantity := quantities.parse(cell + unit) or quantities.parse(cell):
             values[column] = quantity
@@ -90,28 +98,20 @@ def _cells(text: str) -> list[str]:
 
 def _table(lines: list[_Line]) -> tuple[list[_Line], list[_Line]]:
     """The lines above the data, nearest first, and the rows of data."""
-
-    def first_column(line: _Line) -> int:
-        return next(column for column, cell in enumerate(line.cells) if cell)
-
     candidates = [line for line in lines if len(line.values) > 1]
     # Rows may start with a label, but beside plain rows those are an instrument's settings.
-    rows = [line for line in candidates if first_column(line) in line.values] or candidates
+    rows = [line for line in candidates if line.start in line.values] or candidates
     numbers = {row.number for row in rows}
     first, last = min(numbers, default=0), max(numbers, default=0)
-    for line in lines:
+    for line in lines if rows else ():
         if line.is_comment or line.number in numbers:
             continue
-        head, *rest = line.cells[first_column(line) :]
-        if first_column(line) in line.values:
-            spoilt = bool(_SPOILT_NUMBER.fullmatch(rest[0])) if rest else line.number > first
-        else:
-            blank_offset = bool(rows) and first_column(line) > first_column(rows[0])
-            spoilt = head[0].isdigit() and bool(line.values) and not blank_offset
-        if spoilt or first < line.number < last:
+        if first < line.number < last or _is_spoilt_row(line, rows[0]):
             raise line.error("is not an offset and a level; correct it, or start it with #")
     if len(rows) < 2:
-        raise InputError("a mask needs two or more rows, each an offset and a level in dBc/Hz")
+        needed = "a mask needs two or more rows such as 1000,-80: an offset and a level in dBc/Hz"
+        attempt = None if rows else next((line for line in lines if line.values), None)
+        raise attempt.error(f"is not a row; {needed}") if attempt else InputError(needed)
     for row in rows:
         if len(row.values) != len(rows[0].values):
             raise row.error(
@@ -119,6 +119,21 @@ def _table(lines: list[_Line]) -> tuple[list[_Line], list[_Line]]:
                 "write numbers without separators of thousands, and with a decimal point"
             )
     return [line for line in reversed(lines) if line.number < first], rows
+
+
+def _is_spoilt_row(line: _Line, first_row: _Line) -> bool:
+    """Whether a line above or below the data is a row with a mistake, not a title or a footer."""
+    head, *rest = line.cells[line.start :]
+    same_shape = len(line.cells) == len(first_row.cells)
+    if line.start not in line.values:
+        # Above a blank line or a heading, such a line is one of an instrument's settings.
+        touches = line.number + 1 >= first_row.number
+        negative = any(min(value.readings.values()) < 0 for value in line.values.values())
+        like_a_level = touches and same_shape and negative and not _POWER_SETTING.search(line.text)
+        return like_a_level or (head[0].isdigit() and bool(line.values))
+    if line.number > first_row.number or (rest and _SPOILT_NUMBER.fullmatch(rest[0])):
+        return True
+    return same_shape and line.number + 1 == first_row.number and not line.values[line.start].hertz
 
 
 def _columns(header: list[_Line], row: _Line) -> tuple[int, int]:
@@ -168,8 +183,8 @@ def _points(header: list[_Line], rows: list[_Line]) -> dict[float, float]:
     offsets = [each[offset_at] for each in numbers]
     levels = [_without_thousands(each[level_at]) for each in numbers]
     marks = {next(iter(x.readings)) for x in offsets + levels if len(x.readings) == 1}
-    if not marks and all(len(row.cells) == row.text.count(",") + 1 for row in rows):
-        marks = {"."}
+    if not marks and all("," in row.text and "," not in "".join(row.cells) for row in rows):
+        marks = {"."}  # commas part the columns
     unit = _offset_unit(header)
 
     points: dict[float, tuple[float, int]] = {}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
 
-FREQUENCY_UNIT = r"[kmg]?hz"
+FREQUENCY_UNIT = r"(?:(?:[kmg]|kilo|mega|giga)\s?)?h(?:ert)?z"
 LEVEL_UNIT = r"dbc?(?:\s?/\s?hz)?"
 _QUANTITY = re.compile(
     rf"""(?P<sign>[-+]?)\s?

@@ -100,7 +100,10 @@ def _from_table(table: dict[str, Any], folder: Path) -> Grid:
         raise checks.refuse("grid", axes, "a table")
     checks.known_keys("[grid]", axes, FIELDS)
     for name, values in axes.items():
-        grid.axes[name] = [_value(name, value, folder) for value in _listed(name, values)]
+        grid.axes[name] = [
+            link_file.from_plain({name: value}, FIELDS, folder)[name]
+            for value in _listed(name, values)
+        ]
     return grid
 
 
@@ -110,8 +113,3 @@ def _listed(name: str, values: Any) -> list[Any]:
     if values == []:
         raise checks.refuse(f"{name} in [grid]", values, "a list of one or more values")
     return values if isinstance(values, list) else [values]
-
-
-def _value(name: str, value: Any, folder: Path) -> Any:
-    # TOML has no null, and an axis may need one to compare a link with and without a field.
-    return None if value == "none" else link_file.from_plain({name: value}, FIELDS, folder)[name]

@@ -1,0 +1,108 @@
+import pytest
+from gnuradio import phasenoise as pn
+from gnuradio.phasenoise.model.spectra import Mask
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+EXPECTED = Mask([500, 1500, 2e6], [-70, -80.5, -120.25])
+PLAIN = "500,-70\n1500,-80.5\n2000000,-120.25\n"
+
+SPELLINGS = {
+    "plain": PLAIN,
+    "no final newline, old Mac": PLAIN.strip().replace("\n", "\r"),
+    "spaces": "  500   -70\n 1.5e3 -80.5\n2E+06 -1.2025E+02\n",
+    "comma and space": "500, -70\n1500 , -80.5\n2000000, -120.25,\n",
+    "tabs": "Offset\tLevel\n500\t-70\n1500\t-80.5\n2000000\t-120.25\n",
+    "semicolons, decimal commas": "sep=;\nf;L\n500;-70\n1500;-80,5\n;\n2000000;-120,25\n",
+    "spaces, decimal commas": "500 -70\n1500,0 -80,5\n2,0e6 -120,250\n",
+    "quoted decimal commas": '"500","-70"\n"1500","-80,5"\n"2000000","-120,25"\n',
+    "quoted thousands": '500,-70\n"1,500",-80.5\n"2,000,000",-120.25\n',
+    "German thousands": "500;-70\n1.500;-80,5\n2.000.000;-120,25\n",
+    "French thousands": "500;-70\n1\u202f500;-80,5\n2\u00a0000\u00a0000;-120,25\n",
+    "unit in the heading": "Offset (kHz),L(f) (dBc/Hz)\n0.5,-70\n1.500,-80.5\n2000,-120.25\n",
+    "unit in words": "Offset in Kilo Hertz,D Bc/Hz\n0.5,-70\n1.5,-80.5\n2000,-120.25\n",
+    "unit in a name": "offset_MHz,dBc_Hz\n0.0005,-70\n0.0015,-80.5\n2,-120.25\n",
+    "unit in a comment": "# f [KHZ]  L [dBc/Hz]\n0.5 -70\n1.5 -80.5\n2000 -120.25\n",
+    "row of units": "Offset;Noise\nkHz;dBc/Hz\n0,5;-70\n1,500;-80,5\n2000;-120,25\n",
+    "units in cells": "500 Hz, -70 dBc/Hz\n1.5kHz, -80.5 dBc/Hz\n2 MHz, -120.25 dBc/Hz\n",
+    "units between spaces": "500 Hz -70 dBc/Hz\n1,5 kHz -80,5 dBc/Hz\n2 MHz -120,25 dBc/Hz\n",
+    "units in a column": "500;Hz;-70\n1.5;kHz;-80.5\n2;MHz;-120.25\n",
+    "bare prefixes": "500 -70\n1.5k -80.5\n2M -120.25\n",
+    "datasheet": "\u221270 dBc/Hz @ 500 Hz\n-80.5 dBc/Hz at 1.5 kHz\n\u2013120.25 dBc/Hz @ 2 MHz",
+    "unsorted, one row twice": "1500,-80.5\n2e6,-120.25\n500,-70\n1500,-80.5\n",
+    "level first": "dBc/Hz,Offset (Hz)\n-70,500\n-80.5,1500\n-120.25,2e6\n",
+    "row numbers": ",Offset,Noise (dBc/Hz)\n0,500,-70\n1,1500,-80.5\n2,2e6,-120.25\n",
+    "labels and notes": "Marker 1,500,-70,typical\nMarker 2,1500,-80.5,\nMarker 3,2e6,-120.25,x\n",
+    "comments and a footer": "500,-70 # close in\n\n! loop\n1500,-80.5\n2e6,-120.25\nEND\n",
+    "title with a carrier": "10 MHz OCXO, measured at 2.4 GHz\n2024-01-05 12:00\n" + PLAIN,
+    "carrier line": "Carrier Frequency (GHz),2.4\nCarrier Power (dBm),-3.2\n" + PLAIN,
+    "carrier column": "Carrier (GHz),Offset (Hz),dBc/Hz\n2,500,-70\n2,1500,-80.5\n2,2e6,-120.25",
+    "instrument settings": (
+        "Center Freq;2,4;GHz\nRange;10;1000000\nx-Unit;kHz;\ny-Unit;dBc/Hz;\nValues;3;\n"
+        "0,5;-70;\n1,5;-80,5;\n2000;-120,25;\n"
+    ),
+    "Markdown": "| Hz | dBc/Hz |\n|---|---|\n| 500 | -70 |\n| 1500 | -80.5 |\n| 2e6 | -120.25 |",
+}
+
+REFUSED = {
+    "1,000;-80\n2,000;-90\n": "line 1 .* could mean 1 or 1000",
+    "100\t-70\n1.000\t-80\n": "line 2 .* could mean 1 or 1000",
+    "100,-70\n1,000,-80\n": "line 2 .* has 3 numbers",
+    "100,-70,5\n1000,-80,5\n": "line 1 .* has 3 numbers",
+    "f,typical dBc/Hz,most dBc/Hz\n100,-70,-65\n1000,-80,-75\n": "line 2 .* has 3 numbers",
+    "100,-70\n1000,-80\n100,-71\n": "line 3 .* another level than line 1",
+    "100,-70\n1000,-80\nTrace 2\n200,-71\n": "line 3 .* is not an offset and a level",
+    "100,TBD\n1000,-80\n1e4,-90\n": "line 1 .* is not an offset and a level",
+    "f,L\nn/a,-70\n1000,-80\n1e4,-90\n": "line 2 .* is not an offset and a level",
+    "1000,-80\n1e4,-90\n#DIV/0!,-70\n": "line 3 .* is not an offset and a level",
+    "f,L\n1000,(80)\n1e4,(90)\n": "line 2 .* is not a row",
+    "1O0,-70\n1000,-80\n1e4,-90\n": "line 1 .* is not an offset and a level",
+    "100,-7O\n1000,-80\n1e4,-90\n": "line 1 .* is not an offset and a level",
+    "100,-70\n1000,-80\n1e4,#N/A\n": "line 3 .* is not an offset and a level",
+    "100,-70\n1000,-80\n1e4,TBD\n": "line 3 .* is not an offset and a level",
+    "100,-70\n1000,-80\n,-90\n": "line 3 .* is not an offset and a level",
+    "100,-70\n1000,-80\n1e4": "line 3 .* is not an offset and a level",
+    "0,-70\n1000,-80\n": "line 1 .* needs an offset",
+    "-70,100\n-80,1000\n": "line 1 .* needs an offset",
+    "100,-70\n1000,-8000\n": "line 2 .* needs a level",
+    "1 kHz,-70\n10,-80\n100,-90\n": "line 2 .* has no unit",
+    "Hz,dBrad^2/Hz\n100,-70\n1000,-80\n": "line 1 .* rad",
+    "Offset in Hz or kHz,L\n100,-70\n1000,-80\n": "line 1 .* two units",
+    "100,70\n1000,80\n": "minus signs",
+    "Offset,Level\n": "two or more rows",
+    "": "two or more rows",
+}
+
+
+@pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
+def test_spellings(tmp_path, text):
+    (path := tmp_path / "mask.csv").write_bytes(text.encode())
+    assert Mask.load(path) == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("title", ["", "Gemessen bei 25 °C\n"])
+def test_encodings(tmp_path, encoding, title):
+    (path := tmp_path / "mask.csv").write_bytes(
+        (title + PLAIN).replace("\n", "\r\n").encode(encoding)
+    )
+    assert Mask.load(path) == EXPECTED
+
+
+@pytest.mark.parametrize(("text", "message"), REFUSED.items())
+def test_doubtful_files_are_refused(tmp_path, text, message):
+    (path := tmp_path / "mask.csv").write_text(text)
+    with pytest.raises(pn.InputError, match=f"mask.csv: .*{message}"):
+        Mask.load(path)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from([*"\n\n,,;\t \"'#.-e(|@k", "1", "100", "-80", "Hz", "1e999", PLAIN]))
+)
+def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
+    (path := tmp_path_factory.getbasetemp() / "mask.csv").write_text("".join(pieces))
+    try:
+        assert len(Mask.load(path).offsets) >= 2
+    except pn.InputError as error:
+        assert "mask.csv" in str(error)
