@@ -27,12 +27,12 @@ class Effort(NamedTuple):
     """Where each point of a curve stops, and the frames behind each count of terms."""
 
     errors: int
-    symbols: int
+    samples: int  # symbols times antennas, which is what takes the time
     frames: int
 
 
-FULL = Effort(errors=10_000, symbols=2 * 10**7, frames=2000)
-QUICK = Effort(errors=300, symbols=200_000, frames=200)
+FULL = Effort(errors=10_000, samples=10**8, frames=2000)
+QUICK = Effort(errors=300, samples=2 * 10**6, frames=200)
 
 
 def reproduce(
@@ -50,7 +50,8 @@ def reproduce(
     measured: list[Point] = []
 
     def measure(name: str, links: list[Link], detector: str) -> list[Point]:
-        plan = Plan(tuple(links), (detector,), effort.errors, effort.symbols, seed)
+        symbols = effort.samples // max(link.antennas for link in links)
+        plan = Plan(tuple(links), (detector,), effort.errors, symbols, seed)
         counts = folder / "counts" / name
         points = runner.run(plan, workers, scheduler, counts, watcher(name), plot=False)
         measured.extend(points)
