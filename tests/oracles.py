@@ -80,3 +80,35 @@ def exact_llrs(log_posteriors):
         for ones in masks
     ]
     return np.stack(sums, axis=-1)
+
+
+def grid_posteriors(link, pilots, data, smooth, size=128):
+    """The optimum for a constant channel and one oscillator: P(point), (frames, T, points).
+
+    It is the forward-backward algorithm on a grid of phases.
+    """
+    grid = np.exp(2j * np.pi * np.arange(size) / size)
+    coefficients = link.laws[0].coefficients(size // 2 + 1)
+    energy = np.sum(abs(link.amplitudes) ** 2)
+    combined = np.concatenate([pilots[:, None], data], axis=1) @ link.amplitudes.conj()
+
+    def likelihood(slot, points):
+        sent = np.multiply.outer(points, grid)
+        logs = 2 * np.multiply.outer(combined[:, slot], sent.conj()).real - energy * abs(sent) ** 2
+        return np.exp(logs - logs.max(axis=(1, 2), keepdims=True))
+
+    def step(belief):
+        spread = np.fft.irfft(np.fft.rfft(belief / belief.sum(1, keepdims=True)) * coefficients)
+        return np.maximum(spread, 1e-15)
+
+    slots = range(1, link.frame_length)
+    futures = dict.fromkeys(slots, 1.0)
+    for slot in reversed(slots[1:] if smooth else []):
+        futures[slot - 1] = step(futures[slot] * likelihood(slot, link.points).sum(axis=1))
+    past, posteriors = likelihood(0, np.ones(1))[:, 0], []
+    for slot in slots:
+        joint = step(past)[:, None] * likelihood(slot, link.points)
+        past = joint.sum(axis=1)
+        posteriors.append((joint * np.atleast_2d(futures[slot])[:, None]).sum(axis=2))
+    posteriors = np.stack(posteriors, axis=1)
+    return posteriors / posteriors.sum(axis=2, keepdims=True)

@@ -29,20 +29,6 @@ struct alignas(sizeof(V)) Bound {
 
 constexpr double kUnbounded = 1e20;
 
-// ln I0(|kappa + b exp(j zeta)|) - kappa - b, from the chords |1 - exp(j zeta)|^2 and
-// |1 + exp(j zeta)|^2, so that nothing cancels.
-template <class V>
-struct I0OfSum {
-  HWY_INLINE I0OfSum(V kappa, V b, V near_chord, V far_chord) {
-    const V product = kappa * b, gap = kappa - b;
-    size = hn::Sqrt(hn::MulAdd(product, far_chord, gap * gap));
-    shortfall = product * near_chord / (size + (kappa + b + 1e-30));
-    value = LogScaledI0(size) - shortfall;
-  }
-
-  V size, shortfall, value;  // shortfall is kappa + b - size
-};
-
 // Von Mises with a sharp reference, where the closed form is exact.
 template <class V>
 HWY_INLINE void AddClosedForm(const Receiver& receiver, const Receiver::Ring& ring,

@@ -45,14 +45,15 @@ struct WeightedRow : ComplexRow {
   Row weight;
 };
 
-// Reads one slot of up to kLanes frames and scales it to unit noise. A sample that is not finite
+// Reads one slot of up to kFrames frames and scales it to unit noise. A sample that is not finite
 // becomes zero with weight 0; the others have weight 1.
-inline void ReadSlot(const Receiver& receiver, const SampleView& samples, size_t first_frame,
+template <size_t kFrames = kLanes>
+void ReadSlot(const Receiver& receiver, const SampleView& samples, size_t first_frame,
                      size_t frames, size_t slot, WeightedRow* HWY_RESTRICT rows) {
   const size_t antennas = receiver.antennas();
   const ptrdiff_t stride = samples.antenna_stride;
-  const Sample* from[kLanes];
-  for (size_t lane = 0; lane < kLanes; ++lane) {
+  const Sample* from[kFrames];
+  for (size_t lane = 0; lane < kFrames; ++lane) {
     from[lane] = samples.at(first_frame + std::min(lane, frames - 1), slot);
   }
   // Two passes, as a vector load straight after scalar stores would stall.
@@ -60,7 +61,7 @@ inline void ReadSlot(const Receiver& receiver, const SampleView& samples, size_t
     char* to = reinterpret_cast<char*>(&rows[m]);
     const ptrdiff_t offset = static_cast<ptrdiff_t>(m) * stride;
 #pragma GCC unroll 16
-    for (size_t lane = 0; lane < kLanes; ++lane) {
+    for (size_t lane = 0; lane < kFrames; ++lane) {
       __builtin_memcpy(to + lane * sizeof(Sample), from[lane] + offset, sizeof(Sample));
     }
   }

@@ -2,7 +2,7 @@
 
 from ..model import checks
 from ..model.link import Link, require_link
-from . import slotwise
+from . import slotwise, tracking
 from .base import Detector
 
 _CLASSES: dict[str, type[Detector]] = {
@@ -11,18 +11,27 @@ _CLASSES: dict[str, type[Detector]] = {
     "linear": slotwise.Linear,
     "feedback": slotwise.Feedback,
     "genie": slotwise.Genie,
+    "tracking": tracking.Tracking,
+    "smoothing": tracking.Smoothing,
 }
 
 DETECTORS = ("auto", *_CLASSES)
+
+
+def _ml_is_optimal(link: Link) -> bool:
+    return link.data_symbols == 1 and not link.continuous and link.tx_phase_noise is None
 
 
 def resolve(link: Link, name: str) -> str:
     """The detector that `name` stands for on `link`: itself, unless it is "auto"."""
     require_link(link)
     name = checks.choice("detector", name, DETECTORS)
-    return "ml" if name == "auto" else name
+    if name != "auto":
+        return name
+    return "ml" if _ml_is_optimal(link) else "smoothing"
 
 
 def make_detector(link: Link, name: str, soft: bool = False) -> Detector:
     """A detector at the start of a stream."""
-    return _CLASSES[resolve(link, name)](link, soft)
+    name = resolve(link, name)
+    return _CLASSES[name](link, soft)

@@ -1,0 +1,144 @@
+// The antennas: combining a slot into evidence about the common phase, and learning from it.
+#if defined(PHASENOISE_TRACKING_ARRAY_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PHASENOISE_TRACKING_ARRAY_INL_H
+#undef PHASENOISE_TRACKING_ARRAY_INL_H
+#else
+#define PHASENOISE_TRACKING_ARRAY_INL_H
+#endif
+
+#include "detection/rows-inl.h"
+#include "tracking/belief-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+
+// Write x for the symbol times exp(j common phase). For x on one ring, the log-likelihood of a
+// slot is level + strength (cos(arg x - arg direction) - 1).
+//
+// Whichever x is true, learning from it will turn all gains together, by the angle of
+// stay + pull conj(x) / |x|. That turn is moved into the common phase, which can hold several.
+struct alignas(sizeof(Floats)) Evidence {
+  Floats level, strength;
+  Phasors direction;
+  Floats stay;
+  Phasors pull;
+  Floats gaussian_share;  // how far the log-likelihood is a parabola rather than a cosine
+};
+
+// Posterior moments of r = exp(-j turn) and of u = conj(x) r.
+struct Moments {
+  Phasors r, u;
+  Floats energy;  // E |x|^2
+  Floats r_variance, u_variance;
+  Phasors covariance;  // E[conj(r) u] - conj(E r) E u
+};
+
+template <bool kFading>
+Evidence Combine(const Receiver& receiver, const TrackJob& job, const Belief& belief,
+                 const WeightedRow* samples, double radius, bool level_matters) {
+  const Floats zero = Splat<Floats>(0);
+  const double energy = radius * radius;
+  Phasors sum = ComplexZero<Floats>(), pull = sum;
+  Floats level = zero, total = zero, stay = zero, gaussian = zero;
+  for (size_t g = 0; g < belief.phases.size(); ++g) {
+    Phasors match = ComplexZero<Floats>(), news = match;
+    Floats known = zero;
+    for (int32_t m : receiver.oscillators[g].antennas) {
+      const Gain& gain = belief.gains[m];
+      const Phasors y = samples[m].get(0);
+      const Floats weight = samples[m].weight.get(0);
+      const Floats trust = kFading ? weight / (1.0 + gain.variance * energy) : weight;
+      const Phasors product = ConjTimes(gain.mean, y) * trust;
+      match = match + product;
+      if (kFading) {
+        news = news + product * gain.variance;
+        known = hn::MulAdd(Norm(gain.mean), trust, known);
+      }
+      if (level_matters) {
+        level = hn::NegMulAdd(Norm(y) + Norm(gain.mean) * energy, trust, level);
+        if (kFading) level = level + FastLog(trust + (1.0 - weight));
+      }
+    }
+    const Floats kappa = belief.phases[g].kappa, size = hn::Sqrt(Norm(match));
+    const Floats b = size * (2 * radius), both = kappa + b;
+    // The cosine with the curvature that ln I0(|kappa + b exp(j zeta)|) has at its peak.
+    const Floats inverse = 1.0 / (both + kTiny);
+    const Floats scale = kappa * BesselRatioOverX(both) * (2 * radius), strength = scale * size;
+    Floats kept = kappa * inverse;
+    const Floats thermal = kept * kept * kept, moved = 1.0 - kept;
+    const Floats cosine = job.relative[g].gaussian ? thermal : thermal + moved * moved * moved;
+    gaussian = gaussian + (1.0 - cosine) * AtLeast(strength - 1.0, 0);
+    if (kFading) kept = kept * known / (known + hn::Sqrt(Norm(news)) * radius + kTiny);
+    sum = sum + match * scale;
+    pull = pull + match * (scale * (1.0 - kept));
+    stay = hn::MulAdd(strength, kept, stay);
+    total = total + strength;
+    if (level_matters) level = level + b + LogScaledI0(both) - LogScaledI0(kappa);
+  }
+  const Polar<Floats> polar = ToPolar(sum);
+  // With nothing known yet, all the turn goes to the common phase.
+  const Floats scale = 1.0 / (total + kTiny);
+  pull.re = pull.re + kTiny;
+  return {level + (polar.size - total), polar.size, polar.direction,
+          stay * scale,                 pull * scale, gaussian * scale};
+}
+
+// Matches the first two moments of each gain and oscillator phase to their posterior.
+template <bool kFading>
+void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& moments,
+           Belief& belief) {
+  const auto spread = [&](Phasors of_r, Phasors of_u) HWY_ATTR {
+    const Floats cross = Dot(of_r, of_u * moments.covariance);
+    return AtLeast(Norm(of_r) * moments.r_variance + Norm(of_u) * moments.u_variance + cross * 2.0, 0);
+  };
+  const Floats zero = Splat<Floats>(0), radius = hn::Sqrt(moments.energy);
+  for (size_t g = 0; g < belief.phases.size(); ++g) {
+    const auto& antennas = receiver.oscillators[g].antennas;
+    Phasors match = ComplexZero<Floats>();
+    Floats power = Splat<Floats>(kTiny), kept_power = power;
+    for (int32_t m : antennas) {
+      const Gain& gain = belief.gains[m];
+      const Floats weight = samples[m].weight.get(0);
+      const Floats kept = kFading ? 1.0 / (1.0 + gain.variance * moments.energy * weight) : weight;
+      match = match + ConjTimes(gain.mean, samples[m].get(0)) * (kept + kept);
+      if (kFading) {
+        power = power + Norm(gain.mean);
+        kept_power = hn::MulAdd(Norm(gain.mean), kept, kept_power);
+      }
+    }
+    Floats& kappa = belief.phases[g].kappa;
+    const Polar<Floats> phase = ToPolar(moments.r * kappa + moments.u * match);
+    const Floats inverse = 1.0 / (kappa + hn::Sqrt(Norm(match)) * radius + kTiny);
+    const Phasors phase_of_r{kappa * inverse, zero}, phase_of_u = match * inverse;
+    if (!kFading) {
+      if (belief.phases.size() > 1) {
+        kappa = AtMost(phase.size / (1.0 + phase.size * spread(phase_of_r, phase_of_u)), kCertain);
+      }
+      for (int32_t m : antennas) {
+        // Renormalised, or rounding would shrink a known gain over a long stream.
+        const Phasors turned = belief.gains[m].mean * phase.direction;
+        const double power = std::norm(receiver.amplitudes[m]);
+        belief.gains[m].mean = turned * (1.5 - Norm(turned) * (0.5 / (power + kTiny)));
+      }
+      continue;
+    }
+    // What the gains take from this slot is free of the oscillator's phase error.
+    const Floats kept_share = kept_power / power;
+    const Floats blur = CircularVariance(phase.size);
+    if (belief.phases.size() > 1) kappa = AtMost(phase.size / (kept_share * kept_share + kTiny), kCertain);
+    for (int32_t m : antennas) {
+      Gain& gain = belief.gains[m];
+      const Floats weight = samples[m].weight.get(0);
+      const Floats kept = 1.0 / (1.0 + gain.variance * moments.energy * weight);
+      const Phasors old = gain.mean * kept, fresh = samples[m].get(0) * (gain.variance * kept);
+      const Floats doubt = spread(old * phase_of_r.re, old * phase_of_u + fresh);
+      gain.mean = old * phase.direction + fresh * moments.u * (1.0 - kept * blur);
+      gain.variance = AtMost(hn::MulAdd(gain.variance, kept, doubt), std::norm(receiver.amplitudes[m]));
+    }
+  }
+}
+
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

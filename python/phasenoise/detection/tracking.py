@@ -1,0 +1,123 @@
+"""The detectors that follow each oscillator's phase and each antenna's gain through a frame."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from .._kernels import tracking as kernels
+from ..errors import InputError
+from ..model.law_specs import as_law
+from ..model.laws import Law, WrappedGaussian
+from ..model.link import Link
+from .base import Decisions, Detector
+from .receiver import receiver_of
+
+_Increment = tuple[float, bool]  # its mean cosine, and whether it is Gaussian
+
+
+def _sum_of(laws: Sequence[Law]) -> _Increment:
+    widest = max(laws, key=lambda law: law.spread, default=WrappedGaussian(0))
+    return math.exp(-sum(law.spread for law in laws) / 2), isinstance(widest, WrappedGaussian)
+
+
+@lru_cache(maxsize=32)
+def _increments(link: Link) -> tuple[_Increment, list[_Increment]]:
+    """The increment that all antennas have in common, and what each oscillator adds to it."""
+    common = [] if link.tx_phase_noise is None else [as_law(link.tx_phase_noise)]
+    if link.oscillator_count == 1:
+        return _sum_of([*common, *link.laws]), [_sum_of([])]
+    return _sum_of(common), [_sum_of([law]) for law in link.laws]
+
+
+class Tracking(Detector):
+    """A causal Bayesian filter on soft decisions."""
+
+    smooth = False
+
+    def __init__(self, link: Link, soft: bool = False) -> None:
+        super().__init__(link, soft)
+        self._carry = np.zeros(kernels.carry_size(receiver_of(link)), dtype=np.float32)
+        self._has_begun = False
+
+    def decide(
+        self,
+        pilots: np.ndarray,
+        data: np.ndarray,
+        *truth: np.ndarray,
+        first_slot: int = 0,
+        is_pilot: np.ndarray | None = None,
+    ) -> Decisions:
+        indices, llrs, _ = Decisions.blank(data.shape[:2], self.bits)
+        dropped = kernels.track(
+            receiver_of(self.link),
+            *_increments(self.link),
+            pilots[:, None],
+            data,
+            is_pilot,
+            first_slot,
+            smooth=self.smooth,
+            continuous=self.link.continuous,
+            resumes=first_slot > 0 or (self.link.continuous and self._has_begun),
+            carry=self._carry,
+            indices=indices,
+            llrs=llrs if self.bits else None,
+        )
+        self._has_begun |= data.size > 0
+        return Decisions(indices, llrs, dropped)
+
+
+class Smoothing(Tracking):
+    """The filter run from both ends of a frame, and from the next pilot on a continuous link."""
+
+    smooth = True
+
+    def __init__(self, link: Link, soft: bool = False) -> None:
+        super().__init__(link, soft)
+        self._held_pilots: list[np.ndarray] = []
+        self._held_data: list[np.ndarray] = []
+        self._held = 0
+
+    def push(self, pilots: np.ndarray, data: np.ndarray, *truth: np.ndarray) -> Decisions:
+        """Decide the frames that are now whole, and hold the rest back."""
+        slots, waits = self.link.data_symbols, self.link.continuous
+        self._held_pilots.append(pilots[-self._held % slots :: slots].copy())
+        self._held_data.append(data)
+        self._held += len(data)
+        frames = max(self._held - waits, 0) // slots
+        if not frames:
+            self._held_data[-1] = data.copy()
+            return Decisions.in_a_row([], self.bits)
+        pilots, data = np.concatenate(self._held_pilots), np.concatenate(self._held_data)
+        self._held_pilots, self._held_data = [pilots[frames:]], [data[frames * slots :].copy()]
+        self._held -= frames * slots
+        whole = data[: frames * slots].reshape(frames, slots, -1)
+        return Decisions.in_a_row([self.decide(pilots[: frames + waits], whole)], self.bits)
+
+    def flush(self) -> Decisions:
+        parts = []
+        if self._held:
+            data = np.concatenate(self._held_data)[None]
+            parts.append(self.decide(np.concatenate(self._held_pilots), data))
+        self._held_pilots, self._held_data, self._held = [], [], 0
+        return Decisions.in_a_row(parts, self.bits)
+
+
+def track_bursts(
+    link: Link, samples: np.ndarray, is_pilot: np.ndarray, smooth: bool = True, soft: bool = False
+) -> Decisions:
+    """Decide independent bursts whose pilots (1+0j) may be anywhere after the first slot's.
+
+    Args:
+        samples: (bursts, slots, antennas), one per symbol.
+        is_pilot: (slots,) booleans.
+
+    Returns:
+        Decisions on the other slots, of shape (bursts, data slots).
+    """
+    if not is_pilot[0]:
+        raise InputError("a burst must begin with a pilot")
+    detector = (Smoothing if smooth else Tracking)(link.replace(continuous=False), soft)
+    indices, llrs, dropped = detector.decide(samples[:, 0], samples[:, 1:], is_pilot=is_pilot[1:])
+    return Decisions(indices[:, ~is_pilot[1:]], llrs[:, ~is_pilot[1:]], dropped)
