@@ -13,7 +13,8 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
 
 // Write x for the symbol times exp(j common phase). For x on one ring, the log-likelihood of a
-// slot is level + strength (cos(arg x - arg direction) - 1).
+// slot is level + strength (cos(arg x - arg direction) - 1), plus a small correction for the shape
+// of its flanks: Re(conj(first) x / |x| + conj(second) (x / |x|)^2).
 //
 // Whichever x is true, learning from it will turn all gains together, by the angle of
 // stay + pull conj(x) / |x|. That turn is moved into the common phase, which can hold several.
@@ -22,7 +23,7 @@ struct alignas(sizeof(Floats)) Evidence {
   Phasors direction;
   Floats stay;
   Phasors pull;
-  Floats gaussian_share;  // how far the log-likelihood is a parabola rather than a cosine
+  Phasors first, second;
 };
 
 // Posterior moments of r = exp(-j turn) and of u = conj(x) r.
@@ -34,12 +35,12 @@ struct Moments {
 };
 
 template <bool kFading>
-Evidence Combine(const Receiver& receiver, const TrackJob& job, const Belief& belief,
+Evidence Combine(const Receiver& receiver, const std::vector<Widening>& increments, const Belief& belief,
                  const WeightedRow* samples, double radius, bool level_matters) {
   const Floats zero = Splat<Floats>(0);
   const double energy = radius * radius;
-  Phasors sum = ComplexZero<Floats>(), pull = sum;
-  Floats level = zero, total = zero, stay = zero, gaussian = zero;
+  Phasors sum = ComplexZero<Floats>(), pull = sum, first = sum, second = sum;
+  Floats level = zero, total = zero, stay = zero;
   for (size_t g = 0; g < belief.phases.size(); ++g) {
     Phasors match = ComplexZero<Floats>(), news = match;
     Floats known = zero;
@@ -62,12 +63,19 @@ Evidence Combine(const Receiver& receiver, const TrackJob& job, const Belief& be
     const Floats kappa = belief.phases[g].kappa, size = hn::Sqrt(Norm(match));
     const Floats b = size * (2 * radius), both = kappa + b;
     // The cosine with the curvature that ln I0(|kappa + b exp(j zeta)|) has at its peak.
-    const Floats inverse = 1.0 / (both + kTiny);
-    const Floats scale = kappa * BesselRatioOverX(both) * (2 * radius), strength = scale * size;
-    Floats kept = kappa * inverse;
-    const Floats thermal = kept * kept * kept, moved = 1.0 - kept;
-    const Floats cosine = job.relative[g].gaussian ? thermal : thermal + moved * moved * moved;
-    gaussian = gaussian + (1.0 - cosine) * AtLeast(strength - 1.0, 0);
+    const Floats peak = BesselRatioOverX(both);
+    const Floats scale = kappa * peak * (2 * radius), strength = scale * size;
+    Floats kept = kappa / (both + kTiny);
+    if (belief.phases.size() > 1) {
+      // A quarter turn away it has fallen further, which a term -bend (1 - cos)^2 makes up.
+      const Floats flank = BesselRatioOverX((both + hn::Sqrt(kappa * kappa + b * b)) * 0.5);
+      const Floats moved = (1.0 - kept) * (1.0 - kept);
+      const Floats bend = kappa * b * (flank - peak) + increments[g].Bend(kappa) * moved * moved;
+      const Phasors direction = match * (1.0 / (size + kTiny));
+      first = first + direction * (bend + bend);
+      second = second - direction * direction * (bend * 0.5);
+      if (level_matters) level = level - bend * 1.5;
+    }
     if (kFading) kept = kept * known / (known + hn::Sqrt(Norm(news)) * radius + kTiny);
     sum = sum + match * scale;
     pull = pull + match * (scale * (1.0 - kept));
@@ -80,7 +88,7 @@ Evidence Combine(const Receiver& receiver, const TrackJob& job, const Belief& be
   const Floats scale = 1.0 / (total + kTiny);
   pull.re = pull.re + kTiny;
   return {level + (polar.size - total), polar.size, polar.direction,
-          stay * scale,                 pull * scale, gaussian * scale};
+          stay * scale,                 pull * scale, first, second};
 }
 
 // Matches the first two moments of each gain and oscillator phase to their posterior.

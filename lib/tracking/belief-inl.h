@@ -93,7 +93,7 @@ inline size_t CarrySize(const Receiver& receiver) {
 // One more increment on a von Mises phase.
 class Widening {
  public:
-  explicit Widening(const Diffusion& diffusion) {
+  explicit Widening(const Diffusion& diffusion) : gaussianity_(diffusion.gaussianity) {
     const double mean_cosine = std::clamp(diffusion.mean_cosine, 1e-6, 1.0);
     loss_ = 1 / mean_cosine - 1;
     variance_ = 1 / hn::GetLane(KappaOfCircularVariance(Splat<Floats>(1 - mean_cosine + kTiny)));
@@ -106,8 +106,16 @@ class Widening {
     return kappa / (1.0 + loss_ / wide + kappa * variance_ * (squared / narrow));
   }
 
+  // The log-density of a phase that this has widened to `kappa` is -kappa d - bend d^2, where
+  // d = 1 - cos. A sum of two von Mises phases is already closer to Gaussian than either.
+  HWY_INLINE Floats Bend(Floats kappa) const {
+    const Floats fresh = AtMost(kappa * variance_, 1), old = 1.0 - fresh;
+    const Floats gaussianity = 1.0 - old * old * old - fresh * fresh * fresh * (1 - gaussianity_);
+    return gaussianity * AtLeast(kappa - 1.0, 0) * 0.2;
+  }
+
  private:
-  double loss_, variance_;
+  double gaussianity_, loss_, variance_;
 };
 
 }  // namespace phasenoise::HWY_NAMESPACE

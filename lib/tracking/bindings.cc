@@ -6,7 +6,7 @@
 namespace phasenoise {
 namespace {
 
-using Increment = std::pair<double, bool>;  // the fields of Diffusion
+using Increment = std::pair<double, double>;  // the fields of Diffusion
 
 int64_t run(const Receiver& receiver, Increment common, const std::vector<Increment>& relative,
             SampleArray pilots, SampleArray data, std::optional<Input<uint8_t>> is_pilot,
@@ -36,7 +36,7 @@ int64_t run(const Receiver& receiver, Increment common, const std::vector<Increm
                writable<float>(carry, {static_cast<py::ssize_t>(carry_size(receiver))}, "carry"),
                writable<uint8_t>(indices, {frames, slots}, "indices"),
                llrs ? writable<float>(*llrs, {frames, slots, bits}, "llrs") : nullptr};
-  for (const auto& [mean_cosine, gaussian] : relative) job.relative.push_back({mean_cosine, gaussian});
+  for (const auto& [mean_cosine, gaussianity] : relative) job.relative.push_back({mean_cosine, gaussianity});
   py::gil_scoped_release unlocked;
   return track(receiver, job);
 }

@@ -37,30 +37,34 @@ class Filter {
 
   // The posterior of a data slot's points.
   const Hypotheses& Weigh(const Belief& belief, const WeightedRow* samples) {
-    return Weigh(receiver_, belief, samples);
+    return Weigh(receiver_, belief, samples, nullptr);
   }
 
   // The same, with the slot taken into `belief`.
-  const Hypotheses& Update(Belief& belief, const WeightedRow* samples, bool is_pilot) {
+  const Hypotheses& Update(Belief& belief, const WeightedRow* samples, bool is_pilot,
+                           const Scalar* ring_priors = nullptr) {
     const Receiver& alphabet = is_pilot ? pilot_ : receiver_;
     // A pilot can put right a slip that was thought impossible, as real radios make them.
     if (is_pilot) belief.modes.push_back(Belief::ModeAtZero(std::log(kNegligibleWeight / 2), 0));
-    Weigh(alphabet, belief, samples);
+    Weigh(alphabet, belief, samples, is_pilot ? nullptr : ring_priors);
     const Moments moments = hypotheses_.Advance(alphabet, evidence_, array_turns_, belief.modes);
     if (array_turns_) (receiver_.fading ? Learn<true> : Learn<false>)(receiver_, samples, moments, belief);
     return hypotheses_;
   }
 
+  // Of the slot last weighed: near 1 where the oscillators move far more than the noise hides.
+  Floats Forgetting() const { return 1.0 - evidence_[evidence_.size() / 2].stay; }
+
  private:
   const Hypotheses& Weigh(const Receiver& alphabet, const Belief& belief,
-                          const WeightedRow* samples) {
+                          const WeightedRow* samples, const Scalar* ring_priors) {
     const auto combine = receiver_.fading ? Combine<true> : Combine<false>;
     evidence_.resize(alphabet.rings.size());
     for (size_t r = 0; r < evidence_.size(); ++r) {
       const double radius = alphabet.rings[r].radius;
-      evidence_[r] = combine(receiver_, job_, belief, samples, radius, evidence_.size() > 1);
+      evidence_[r] = combine(receiver_, relative_, belief, samples, radius, evidence_.size() > 1);
     }
-    hypotheses_.Weigh(alphabet, belief.modes, job_.common.gaussian, evidence_);
+    hypotheses_.Weigh(alphabet, belief.modes, common_, evidence_, ring_priors);
     return hypotheses_;
   }
 

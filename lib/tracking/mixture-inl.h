@@ -16,11 +16,15 @@ constexpr double kNegligibleWeight = 1e-6;
 // Two components merge if their squared distance is under this times their circular variances.
 constexpr double kReach = 2;
 
+struct alignas(sizeof(Floats)) Scalar {
+  Floats value;
+};
+
 class Hypotheses {
  public:
-  // `points` of each ring are the candidates. Afterwards posterior(p) is known.
-  void Weigh(const Receiver& alphabet, const std::vector<Mode>& modes, bool gaussian_modes,
-             const std::vector<Evidence>& evidence) {
+  // `ring_priors`, if not null, adds to the log-priors of each ring's points.
+  void Weigh(const Receiver& alphabet, const std::vector<Mode>& modes, const Widening& increment,
+             const std::vector<Evidence>& evidence, const Scalar* ring_priors) {
     const size_t count = alphabet.points.size();
     pairs_.resize(modes.size() * count);
     Floats top_level = evidence[0].level, top = Splat<Floats>(2 * kImpossible);
@@ -28,18 +32,24 @@ class Hypotheses {
     for (size_t k = 0; k < modes.size(); ++k) {
       const Mode& mode = modes[k];
       const Floats offset = mode.log_weight - LogScaledI0(mode.kappa);
+      const Floats bend = increment.Bend(mode.kappa);
       for (size_t r = 0; r < evidence.size(); ++r) {
         const Evidence& ring = evidence[r];
         const Phasors seen = ConjTimes(mode.direction, ring.direction);
-        const Floats ring_offset = offset + (ring.level - top_level);
-        const Floats parabola = ParabolaWeight(mode, gaussian_modes, ring);
+        Floats ring_offset = offset + (ring.level - top_level);
+        if (ring_priors) ring_offset = ring_offset + ring_priors[r].value;
         for (int32_t p : alphabet.rings[r].points) {
           const Phasors point = SplatComplex<Floats>(alphabet.directions[p]);
-          const Floats chord = Norm(seen - point);
-          const I0OfSum<Floats> sum(mode.kappa, ring.strength, chord, Norm(seen + point));
+          const I0OfSum<Floats> sum(mode.kappa, ring.strength, Norm(seen - point), Norm(seen + point));
           Pair& pair = pairs_[k * count + p];
           pair.kappa = sum.size;
-          pair.weight = ring_offset + alphabet.log_priors[p] + sum.value - parabola * chord * chord;
+          pair.direction = ToPolar(mode.direction * mode.kappa + ConjTimes(point, ring.direction) * ring.strength).direction;
+          // The corrections for shape are averaged over the posterior phase.
+          const Floats length = sum.size / (sum.size + 0.6), squared = length * length;
+          const Phasors x = point * pair.direction;
+          const Floats drop = Norm(pair.direction - mode.direction) * 0.5;
+          const Floats shape = Dot(ring.first, x) * length + Dot(ring.second, x * x) * (squared * squared) - bend * drop * drop;
+          pair.weight = ring_offset + alphabet.log_priors[p] + sum.value + shape;
           top = hn::Max(top, pair.weight);
         }
       }
@@ -55,17 +65,19 @@ class Hypotheses {
         total_ = total_ + weight;
       }
     }
+    const Floats scale = 1.0 / total_;
+    for (Scalar& posterior : posteriors_) posterior.value = posterior.value * scale;
   }
 
-  // Up to a factor, and at least e^-80 of the largest.
-  Floats posterior(size_t point) const { return posteriors_[point].value; }
+  // The probability of each point, which is never much under e^-80.
+  const std::vector<Scalar>& posteriors() const { return posteriors_; }
 
   // Replaces the modes that were weighed by their posterior, and says what the antennas need.
   Moments Advance(const Receiver& alphabet, const std::vector<Evidence>& evidence, bool array_turns,
                   std::vector<Mode>& modes) {
     const Floats zero = Splat<Floats>(0), scale = 1.0 / total_;
     Phasors r = ComplexZero<Floats>(), u = r, x = r;
-    Floats energy = zero, kept = zero;
+    Floats energy = zero, kept = zero, array_blur = zero;
     children_.clear();
     for (size_t ring_index = 0; ring_index < evidence.size(); ++ring_index) {
       const Evidence& ring = evidence[ring_index];
@@ -73,6 +85,7 @@ class Hypotheses {
       const Floats pull = hn::Sqrt(Norm(ring.pull));
       const Floats moved = array_turns ? pull / (pull + ring.stay + kTiny) : zero;
       const Floats stayed = 1.0 - moved;
+      const Floats ring_blur = moved * stayed * CircularVariance(ring.strength);
       for (size_t k = 0; k < modes.size(); ++k) {
         for (int32_t p : alphabet.rings[ring_index].points) {
           const Pair& pair = pairs_[k * alphabet.points.size() + p];
@@ -80,9 +93,7 @@ class Hypotheses {
           if (hn::AllFalse(FloatTag(), counts)) continue;
           const Floats weight = hn::IfThenElseZero(counts, pair.weight * scale);
           const Phasors point = SplatComplex<Floats>(alphabet.directions[p]);
-          Phasors phase = ToPolar(modes[k].direction * modes[k].kappa +
-                                  ConjTimes(point, ring.direction) * ring.strength)
-                              .direction;
+          Phasors phase = pair.direction;
           const Floats blur = CircularVariance(pair.kappa), new_blur = blur * stayed * stayed;
           if (array_turns) {
             const Phasors sent = point * phase;
@@ -93,12 +104,13 @@ class Hypotheses {
             x = x + sent * (weight * (1.0 - blur) * radius);
             energy = hn::MulAdd(weight, Splat<Floats>(radius * radius), energy);
             kept = kept + weight;
+            array_blur = hn::MulAdd(weight, ring_blur, array_blur);
           }
           children_.push_back({weight, phase, new_blur});
         }
       }
     }
-    Merge(modes);
+    Merge(array_blur, modes);
     const Floats norm = 1.0 / (kept + kTiny);
     r = {r.re * norm, hn::Neg(r.im * norm)};
     u = {u.re * norm, hn::Neg(u.im * norm)};
@@ -114,9 +126,7 @@ class Hypotheses {
  private:
   struct alignas(sizeof(Floats)) Pair {
     Floats weight, kappa;
-  };
-  struct alignas(sizeof(Floats)) Posterior {
-    Floats value;
+    Phasors direction;  // with kappa, of the common phase
   };
   struct alignas(sizeof(Floats)) Child {
     Floats weight;
@@ -124,17 +134,8 @@ class Hypotheses {
     Floats blur;  // circular variance
   };
 
-  // Gaussian phases have lighter tails than von Mises ones: angle^2 / 2 exceeds 1 - cos by about
-  // chord^4 / 24. This is the factor of chord^4, given how the two sides share the angle.
-  static Floats ParabolaWeight(const Mode& mode, bool gaussian_modes, const Evidence& ring) {
-    const Floats share = ring.strength / (ring.strength + mode.kappa + kTiny), rest = 1.0 - share;
-    Floats weight = ring.gaussian_share * ring.strength * (rest * rest) * (rest * rest);
-    if (gaussian_modes) weight = weight + AtLeast(mode.kappa - 1.0, 0) * (share * share) * (share * share);
-    return weight * (1.0 / 22);
-  }
-
   // The heaviest child left gathers those that overlap it, until none is left or modes run out.
-  void Merge(std::vector<Mode>& modes) {
+  void Merge(Floats array_blur, std::vector<Mode>& modes) {
     const Floats zero = Splat<Floats>(0);
     modes.clear();
     while (modes.size() < kMostModes) {
@@ -149,11 +150,14 @@ class Hypotheses {
       const auto exists = lead.weight > 0.0;
       if (!modes.empty() && hn::AllFalse(FloatTag(), exists)) break;
 
-      const double reach = modes.size() + 1 < kMostModes ? kReach : 1e20;
+      // Light modes need not be resolved as finely.
+      const Floats lightness = hn::Neg(FastLog(lead.weight + kTiny));
+      const Floats reach = (1.0 + lightness * 0.25) * (modes.size() + 1 < kMostModes ? kReach : 1e20);
+      const Floats own_blur = lead.blur + array_blur * 2.0 + 1e-10;
       Floats weight = Splat<Floats>(kTiny), along = zero, across = zero;
       for (Child& child : children_) {
         const Floats chord = Norm(child.direction - lead.direction);
-        const auto joins = chord < (child.blur + lead.blur + 1e-10) * reach;
+        const auto joins = chord < (child.blur + own_blur) * reach;
         const Floats share = hn::IfThenElseZero(joins, child.weight);
         const Floats length = share * (1.0 - child.blur);
         child.weight = child.weight - share;
@@ -172,7 +176,7 @@ class Hypotheses {
   }
 
   std::vector<Pair> pairs_;
-  std::vector<Posterior> posteriors_;
+  std::vector<Scalar> posteriors_;
   std::vector<Child> children_;
   Floats total_;
 };

@@ -1,4 +1,4 @@
-// Walks frames through the filter: forwards, and for smoothing backwards first.
+// Walks frames through the filter: forwards, and for smoothing backwards as well.
 #include "tracking/track.h"
 
 #include <cmath>
@@ -19,7 +19,7 @@ namespace {
 // A sample this many times the expected power is a fault, and would poison the belief for good.
 constexpr double kAbsurdPower = 1e6;
 
-// The backward beliefs of a frame are kept within this, or else recomputed from checkpoints.
+// The forward beliefs of a frame are kept within this, or else recomputed from checkpoints.
 constexpr size_t kStoredBytes = size_t{8} << 20;
 
 class Tracker {
@@ -33,7 +33,7 @@ class Tracker {
         belief_(receiver),
         future_(receiver),
         samples_(receiver.antennas()),
-        stretch_(std::max<size_t>(kStoredBytes / (CarrySize(receiver) * sizeof(Floats)),
+        stretch_(std::max<size_t>(kStoredBytes / ((CarrySize(receiver) + receiver.rings.size()) * sizeof(Floats)),
                                   std::sqrt(job.slots) + 1)) {}
 
   int64_t Run() {
@@ -49,7 +49,8 @@ class Tracker {
       for (size_t slot = 0; slot < job_.slots; ++slot) {
         filter_.Predict(belief_);
         ReadData(slot, true);
-        Write(slot, filter_.Update(belief_, samples_.data(), IsPilot(slot)));
+        const Hypotheses& seen = filter_.Update(belief_, samples_.data(), IsPilot(slot));
+        if (!IsPilot(slot)) Write(slot, seen.posteriors());
       }
     }
     belief_.Save(job_.carry);
@@ -71,40 +72,57 @@ class Tracker {
 
   void Smooth() {
     const size_t stretches = (job_.slots + stretch_ - 1) / stretch_;
+    checkpoints_.resize(stretches, start_);
+    for (size_t s = 0; s < stretches; ++s) {
+      checkpoints_[s] = belief_;
+      RunForwards(s, belief_);
+    }
     future_ = start_;
-    if (job_.continuous && first_frame_ + 1 < job_.frames + job_.has_next_pilot) {
+    future_has_pilot_ = job_.continuous && first_frame_ + 1 < job_.frames + job_.has_next_pilot;
+    if (future_has_pilot_) {
       Read(job_.pilots, first_frame_ + 1, 0, false);
       filter_.Update(future_, samples_.data(), true);
       filter_.Predict(future_);
     }
-    checkpoints_.resize(stretches, start_);
     for (size_t s = stretches; s-- > 0;) {
-      checkpoints_[s] = future_;
+      if (s + 1 < stretches) RunForwards(s, checkpoints_[s]);
       RunBackwards(s);
-    }
-    for (size_t slot = 0; slot < job_.slots; ++slot) {
-      if (slot > 0 && slot % stretch_ == 0) {
-        future_ = checkpoints_[slot / stretch_];
-        RunBackwards(slot / stretch_);
-      }
-      filter_.Predict(belief_);
-      ReadData(slot, true);
-      if (!IsPilot(slot)) {
-        Write(slot, filter_.Weigh(fusion_(belief_, futures_[slot % stretch_]), samples_.data()));
-      }
-      filter_.Update(belief_, samples_.data(), IsPilot(slot));
     }
   }
 
-  // Leaves in futures_ what the later slots say about each slot of a stretch.
-  void RunBackwards(size_t stretch) {
-    const size_t first = stretch * stretch_, end = std::min(first + stretch_, job_.slots);
-    futures_.resize(std::min(stretch_, job_.slots), start_);
-    for (size_t slot = end; slot-- > first;) {
-      futures_[slot - first] = future_;
-      if (slot == 0) break;
+  size_t EndOf(size_t stretch) const { return std::min((stretch + 1) * stretch_, job_.slots); }
+
+  // Without a pilot, the backward filter cannot tell an unknown gain from the symbols' amplitude.
+  bool LendsAmplitudes() const { return receiver_.fading && receiver_.rings.size() > 1; }
+
+  // Leaves in pasts_ what the earlier slots say about each slot of a stretch.
+  void RunForwards(size_t stretch, Belief& belief) {
+    const size_t rings = receiver_.rings.size();
+    pasts_.resize(EndOf(0), start_);
+    ring_priors_.resize(EndOf(0) * rings);
+    for (size_t slot = stretch * stretch_, k = 0; slot < EndOf(stretch); ++slot, ++k) {
+      filter_.Predict(belief);
+      pasts_[k] = belief;
       ReadData(slot, false);
-      filter_.Update(future_, samples_.data(), IsPilot(slot));
+      const Hypotheses& seen = filter_.Update(belief, samples_.data(), IsPilot(slot));
+      for (size_t r = 0; LendsAmplitudes() && !IsPilot(slot) && r < rings; ++r) {
+        const auto& points = receiver_.rings[r].points;
+        Floats sum = Splat<Floats>(1e-36);
+        for (int32_t p : points) sum = sum + seen.posteriors()[p].value;
+        ring_priors_[k * rings + r].value = FastLog(sum) - std::log(points.size());
+      }
+    }
+  }
+
+  void RunBackwards(size_t stretch) {
+    for (size_t slot = EndOf(stretch); slot-- > stretch * stretch_;) {
+      const size_t k = slot % stretch_;
+      ReadData(slot, true);
+      if (!IsPilot(slot)) WriteSmoothed(slot, pasts_[k]);
+      future_has_pilot_ |= IsPilot(slot);
+      if (slot == 0) break;
+      const Scalar* priors = LendsAmplitudes() ? &ring_priors_[k * receiver_.rings.size()] : nullptr;
+      filter_.Update(future_, samples_.data(), IsPilot(slot), priors);
       filter_.Predict(future_);
     }
   }
@@ -124,14 +142,28 @@ class Tracker {
     }
   }
 
-  void Write(size_t slot, const Hypotheses& hypotheses) {
-    if (IsPilot(slot)) return;
+  void WriteSmoothed(size_t slot, const Belief& past) {
+    smoothed_ = filter_.Weigh(fusion_(past, future_), samples_.data()).posteriors();
+    // Where each slot all but resets the oscillators, later data say nothing about this symbol,
+    // and joining the two sides would only add the error of doing so.
+    const Floats share = AtMost(AtLeast((filter_.Forgetting() - 0.7) * 6.0, 0), 1);
+    const bool applies = !future_has_pilot_ && receiver_.oscillators.size() > 1;
+    if (applies && !hn::AllFalse(FloatTag(), share > 0.0)) {
+      const auto& causal = filter_.Weigh(past, samples_.data()).posteriors();
+      for (size_t p = 0; p < causal.size(); ++p) {
+        smoothed_[p].value = smoothed_[p].value * (1.0 - share) + causal[p].value * share;
+      }
+    }
+    Write(slot, smoothed_);
+  }
+
+  void Write(size_t slot, const std::vector<Scalar>& posteriors) {
     const size_t points = receiver_.points.size(), bits = receiver_.bits();
     const auto item = [&](size_t k) { return (first_frame_ + k) * job_.slots + slot; };
     Floats best = Splat<Floats>(0), index = best;
     for (size_t p = 0; p < points; ++p) {
-      index = hn::IfThenElse(hypotheses.posterior(p) > best, Splat<Floats>(p), index);
-      best = hn::Max(best, hypotheses.posterior(p));
+      index = hn::IfThenElse(posteriors[p].value > best, Splat<Floats>(p), index);
+      best = hn::Max(best, posteriors[p].value);
     }
     Row row;
     row.set(0, index);
@@ -140,7 +172,7 @@ class Tracker {
       Floats sums[2] = {Splat<Floats>(1e-36), Splat<Floats>(1e-36)};
       for (size_t p = 0; p < points; ++p) {
         Floats& sum = sums[p >> (bits - 1 - bit) & 1];
-        sum = sum + hypotheses.posterior(p);
+        sum = sum + posteriors[p].value;
       }
       row.set(0, FastLog(sums[1]) - FastLog(sums[0]));
       for (size_t k = 0; k < frames_; ++k) job_.llrs[item(k) * bits + bit] = row.values[k];
@@ -153,11 +185,14 @@ class Tracker {
   Fusion fusion_;
   const Belief start_;
   Belief belief_, future_;
-  std::vector<Belief> futures_, checkpoints_;
+  std::vector<Belief> pasts_, checkpoints_;
+  std::vector<Scalar> ring_priors_;  // (stretch, rings)
+  std::vector<Scalar> smoothed_;
   std::vector<WeightedRow> samples_;
   const size_t stretch_;
   size_t first_frame_ = 0, frames_ = 0;
   int64_t dropped_ = 0;
+  bool future_has_pilot_ = false;
 };
 
 int64_t Track(const Receiver& receiver, const TrackJob& job) {

@@ -8,7 +8,7 @@ namespace phasenoise {
 // A phase's increment from one slot to the next.
 struct Diffusion {
   double mean_cosine = 1;
-  bool gaussian = true;  // rather than von Mises
+  double gaussianity = 1;  // of its tails: 1 if Gaussian, 0 if von Mises, less if heavier
 };
 
 struct TrackJob {

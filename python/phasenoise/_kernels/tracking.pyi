@@ -7,8 +7,8 @@ from .detection import Receiver
 def carry_size(receiver: Receiver, /) -> int: ...
 def track(
     receiver: Receiver,
-    common: tuple[float, bool],
-    relative: Sequence[tuple[float, bool]],
+    common: tuple[float, float],
+    relative: Sequence[tuple[float, float]],
     pilots: np.ndarray,
     data: np.ndarray,
     is_pilot: np.ndarray | None,

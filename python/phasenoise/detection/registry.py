@@ -2,14 +2,14 @@
 
 from ..model import checks
 from ..model.link import Link, require_link
-from . import slotwise, tracking
+from . import calibration, slotwise, tracking
 from .base import Detector
 
 _CLASSES: dict[str, type[Detector]] = {
     "ml": slotwise.MaximumLikelihood,
     "high-snr": slotwise.HighSnr,
     "linear": slotwise.Linear,
-    "feedback": slotwise.Feedback,
+    "feedback": calibration.CalibratedFeedback,
     "genie": slotwise.Genie,
     "tracking": tracking.Tracking,
     "smoothing": tracking.Smoothing,
@@ -34,4 +34,6 @@ def resolve(link: Link, name: str) -> str:
 def make_detector(link: Link, name: str, soft: bool = False) -> Detector:
     """A detector at the start of a stream."""
     name = resolve(link, name)
+    if name in ("tracking", "smoothing") and _ml_is_optimal(link):
+        name = "ml"  # with nothing to follow, this is their exact form
     return _CLASSES[name](link, soft)

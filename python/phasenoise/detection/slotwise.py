@@ -43,7 +43,10 @@ class MaximumLikelihood(_Slotwise):
 
 
 class Feedback(_Slotwise):
-    """As `MaximumLikelihood`, with past decisions added to the pilot."""
+    """As `MaximumLikelihood`, with past decisions added to the pilot.
+
+    Its model is not the channel's, so its LLRs are not probabilities; see `CalibratedFeedback`.
+    """
 
     rule = kernels.Rule.FEEDBACK
 

@@ -5,21 +5,37 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import optimize
 
 from .._kernels import tracking as kernels
 from ..errors import InputError
 from ..model.law_specs import as_law
-from ..model.laws import Law, WrappedGaussian
+from ..model.laws import Fourier, Law, VonMises, WrappedGaussian
 from ..model.link import Link
 from .base import Decisions, Detector
 from .receiver import receiver_of
 
-_Increment = tuple[float, bool]  # its mean cosine, and whether it is Gaussian
+_Increment = tuple[float, float]  # its mean cosine and its gaussianity
+
+# With heavier tails than this, the kernel's model of the log-density would turn upwards.
+_LEAST_GAUSSIANITY = -1.2
+
+
+def _gaussianity(law: Law) -> float:
+    """Where the law's tails lie: 1 for a Gaussian's, 0 for those of von Mises, less if heavier."""
+    if not isinstance(law, Fourier):
+        return float(isinstance(law, WrappedGaussian))
+    _, first, second = law.coefficients(3)
+    if not 0.1 < first < 1 - 1e-6:
+        return 0.0
+    kappa = optimize.brentq(lambda k: VonMises(k).coefficients(2)[1] - first, 0, 1e7)
+    von_mises = 1 - 2 * first / kappa
+    return float(np.clip((second - von_mises) / (first**4 - von_mises), _LEAST_GAUSSIANITY, 1))
 
 
 def _sum_of(laws: Sequence[Law]) -> _Increment:
     widest = max(laws, key=lambda law: law.spread, default=WrappedGaussian(0))
-    return math.exp(-sum(law.spread for law in laws) / 2), isinstance(widest, WrappedGaussian)
+    return math.exp(-sum(law.spread for law in laws) / 2), _gaussianity(widest)
 
 
 @lru_cache(maxsize=32)
@@ -28,7 +44,8 @@ def _increments(link: Link) -> tuple[_Increment, list[_Increment]]:
     common = [] if link.tx_phase_noise is None else [as_law(link.tx_phase_noise)]
     if link.oscillator_count == 1:
         return _sum_of([*common, *link.laws]), [_sum_of([])]
-    return _sum_of(common), [_sum_of([law]) for law in link.laws]
+    alone = {law: _sum_of([law]) for law in set(link.laws)}
+    return _sum_of(common), [alone[law] for law in link.laws]
 
 
 class Tracking(Detector):
