@@ -40,7 +40,7 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
   const Floats zero = Splat<Floats>(0);
   const double energy = radius * radius;
   Phasors sum = ComplexZero<Floats>(), pull = sum, first = sum, second = sum;
-  Floats level = zero, total = zero, stay = zero;
+  Floats level = zero, total = zero, stay = zero, heard = zero;
   for (size_t g = 0; g < belief.phases.size(); ++g) {
     Phasors match = ComplexZero<Floats>(), news = match;
     Floats known = zero;
@@ -51,6 +51,7 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
       const Floats trust = kFading ? weight / (1.0 + gain.variance * energy) : weight;
       const Phasors product = ConjTimes(gain.mean, y) * trust;
       match = match + product;
+      heard = heard + Norm(y);
       if (kFading) {
         news = news + product * gain.variance;
         known = hn::MulAdd(Norm(gain.mean), trust, known);
@@ -84,9 +85,10 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
     if (level_matters) level = level + b + LogScaledI0(both) - LogScaledI0(kappa);
   }
   const Polar<Floats> polar = ToPolar(sum);
-  // With nothing known yet, all the turn goes to the common phase.
-  const Floats scale = 1.0 / (total + kTiny);
-  pull.re = pull.re + kTiny;
+  // With nothing known yet, all the turn goes to the common phase; with nothing heard, none.
+  const Floats scale = 1.0 / (total + kTiny), tiny = Splat<Floats>(kTiny);
+  pull.re = pull.re + hn::IfThenElseZero(heard > 0.0, tiny);
+  stay = stay + hn::IfThenZeroElse(heard > 0.0, tiny);
   return {level + (polar.size - total), polar.size, polar.direction,
           stay * scale,                 pull * scale, first, second};
 }

@@ -141,8 +141,9 @@ class Hypotheses {
     while (modes.size() < kMostModes) {
       Child lead{zero, {Splat<Floats>(1), zero}, zero};
       for (const Child& child : children_) {
-        const auto heavier = child.weight > lead.weight;
-        lead.weight = hn::Max(lead.weight, child.weight);
+        // Symmetric constellations give exact ties, which rounding must not be left to break.
+        const auto heavier = child.weight > lead.weight * 1.01;
+        lead.weight = hn::IfThenElse(heavier, child.weight, lead.weight);
         lead.direction.re = hn::IfThenElse(heavier, child.direction.re, lead.direction.re);
         lead.direction.im = hn::IfThenElse(heavier, child.direction.im, lead.direction.im);
         lead.blur = hn::IfThenElse(heavier, child.blur, lead.blur);

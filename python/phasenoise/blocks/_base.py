@@ -51,8 +51,6 @@ class _Block(KeptAlive):
         self._buffer_items = max(batch or fitting, least_buffer, 1)
         if batch:
             self.set_max_noutput_items(batch)
-            if not least_buffer:
-                self.set_max_output_buffer(2 * batch)
         # The scheduler sizes buffers from this, and no other setting reaches the one upstream.
         self.set_output_multiple(self._buffer_items)
 

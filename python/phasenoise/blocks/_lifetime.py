@@ -42,4 +42,5 @@ class KeptAlive:
 
     def to_basic_block(self) -> Any:
         keep_alive(self)
-        return super().to_basic_block()  # type: ignore[misc]
+        # Both kinds of block pass the names that they lack on to their C++ half.
+        return super().__getattr__("to_basic_block")()  # type: ignore[misc]

@@ -10,7 +10,6 @@ from rich.console import Console
 from rich.table import Table
 
 from ..model.error_counts import ErrorCounts
-from ..model.link import Link
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -41,27 +40,6 @@ def print_fields(fields: dict[str, object]) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
         click.echo(f"{name:<{width}}  {value}")
-
-
-def describe_link(link: Link) -> str:
-    """A link in one line."""
-    oscillators = link.oscillators if isinstance(link.oscillators, str) else link.oscillator_count
-    constellation = link.constellation
-    parts = [
-        f"{link.antennas} antenna{'s' * (link.antennas > 1)}",
-        f"{'continuous ' * link.continuous}{link.channel} channel",
-        f"{oscillators} oscillator{'s' * (link.oscillator_count > 1)}",
-        " ".join(_shortened(str(law)) for law in dict.fromkeys(link.laws)),
-        *([f"transmitter {_shortened(str(link.tx_phase_noise))}"] if link.tx_phase_noise else []),
-        constellation if isinstance(constellation, str) else f"{len(link.points)} points",
-        f"T = {link.data_symbols}",
-        f"{link.snr_db:g} dB",
-    ]
-    return ", ".join(parts)
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= 40 else text[:37] + "..."
 
 
 def describe_counts(counts: ErrorCounts) -> dict[str, object]:

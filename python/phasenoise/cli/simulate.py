@@ -36,5 +36,5 @@ def simulate(link: Link, detector: str, symbols: int, seed: int, as_json: bool) 
             counts.to_dict() | settings | {"seconds": seconds, "version": __version__}
         )
         return
-    settings = {"link": report.describe_link(link), "detector": detector}
+    settings = {"link": link, "detector": detector}
     report.print_fields(settings | report.describe_counts(counts) | {"time": f"{seconds:.2f} s"})

@@ -20,13 +20,18 @@ MAX_DATA_SYMBOLS = 1_000_000
 MAX_SNR_DB = 100
 CHANNELS = ("constant", "fading")
 
-_MAX_GAIN = 1e6
+_MAX_GAIN = 1e9
+_MAX_ANTENNA_SNR_DB = 120  # beyond this, float32 samples no longer resolve the noise
 _NOISE_POWERS = (1e-30, 1e30)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def _is_list(value: Any) -> bool:
@@ -96,12 +101,35 @@ class Link:
             noise_power=self._checked_noise_power(),
             priors=self._checked_priors(),
         )
+        strongest = np.abs(self.amplitudes).max()
+        if strongest > 10 ** (_MAX_ANTENNA_SNR_DB / 20):
+            raise InputError(
+                f"snr_db and gains give one antenna {20 * np.log10(strongest):.0f} dB; "
+                f"at most {_MAX_ANTENNA_SNR_DB} dB is allowed"
+            )
         if self.tx_phase_noise is not None:
             settle(tx_phase_noise=as_law(self.tx_phase_noise, "tx_phase_noise"))
         if self.waveform is not None:
             if not isinstance(self.waveform, Waveform):
                 raise checks.refuse("waveform", self.waveform, "a Waveform")
             self.waveform.check_against(len(self.points), self.data_symbols)
+
+    def __str__(self) -> str:
+        oscillators = (
+            self.oscillators if isinstance(self.oscillators, str) else self.oscillator_count
+        )
+        constellation = self.constellation
+        parts = [
+            f"{self.antennas} antenna{'s' * (self.antennas > 1)}",
+            f"{'continuous ' * self.continuous}{self.channel} channel",
+            f"{oscillators} oscillator{'s' * (self.oscillator_count > 1)}",
+            _shortened(" ".join(map(str, dict.fromkeys(self.laws)))),
+            *([_shortened(f"transmitter {self.tx_phase_noise}")] if self.tx_phase_noise else []),
+            constellation if isinstance(constellation, str) else f"{len(self.points)} points",
+            f"T = {self.data_symbols}",
+            f"{self.snr_db:.4g} dB",
+        ]
+        return ", ".join(parts)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
