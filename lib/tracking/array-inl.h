@@ -26,9 +26,9 @@ struct alignas(sizeof(Floats)) Evidence {
   Phasors first, second;
 };
 
-// Posterior moments of r = exp(-j turn) and of u = conj(x) r.
+// Posterior moments of x, of r = exp(-j turn) and of u = conj(x) r.
 struct Moments {
-  Phasors r, u;
+  Phasors r, u, x;
   Floats energy;  // E |x|^2
   Floats r_variance, u_variance;
   Phasors covariance;  // E[conj(r) u] - conj(E r) E u
@@ -117,10 +117,11 @@ void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& 
       }
     }
     Floats& kappa = belief.phases[g].kappa;
-    const Polar<Floats> phase = ToPolar(moments.r * kappa + moments.u * match);
+    const Phasors sum = moments.r * kappa + moments.u * match;
     const Floats inverse = 1.0 / (kappa + hn::Sqrt(Norm(match)) * radius + kTiny);
     const Phasors phase_of_r{kappa * inverse, zero}, phase_of_u = match * inverse;
     if (!kFading) {
+      const Polar<Floats> phase = ToPolar(sum);
       if (belief.phases.size() > 1) {
         kappa = AtMost(phase.size / (1.0 + phase.size * spread(phase_of_r, phase_of_u)), kCertain);
       }
@@ -134,15 +135,19 @@ void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& 
     }
     // What the gains take from this slot is free of the oscillator's phase error.
     const Floats kept_share = kept_power / power;
-    const Floats blur = CircularVariance(phase.size);
-    if (belief.phases.size() > 1) kappa = AtMost(phase.size / (kept_share * kept_share + kTiny), kCertain);
+    // The hypotheses' spread goes to the gains, so the phase is as sure as it is under each.
+    const Floats size = hn::Sqrt(AtLeast(
+        kappa * (kappa + Dot(moments.x, match) * 2.0) + Norm(match) * moments.energy, 0));
+    const Phasors turn = sum * (1.0 / (size + kTiny));
+    const Floats blur = CircularVariance(size);
+    if (belief.phases.size() > 1) kappa = AtMost(size / (kept_share * kept_share + kTiny), kCertain);
     for (int32_t m : antennas) {
       Gain& gain = belief.gains[m];
       const Floats weight = samples[m].weight.get(0);
       const Floats kept = 1.0 / (1.0 + gain.variance * moments.energy * weight);
       const Phasors old = gain.mean * kept, fresh = samples[m].get(0) * (gain.variance * kept);
       const Floats doubt = spread(old * phase_of_r.re, old * phase_of_u + fresh);
-      gain.mean = old * phase.direction + fresh * moments.u * (1.0 - kept * blur);
+      gain.mean = old * turn + fresh * moments.u * (1.0 - kept * blur);
       gain.variance = AtMost(hn::MulAdd(gain.variance, kept, doubt), std::norm(receiver.amplitudes[m]));
     }
   }

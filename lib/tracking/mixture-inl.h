@@ -114,13 +114,13 @@ class Hypotheses {
     const Floats norm = 1.0 / (kept + kTiny);
     r = {r.re * norm, hn::Neg(r.im * norm)};
     u = {u.re * norm, hn::Neg(u.im * norm)};
-    x = {x.re * norm, hn::Neg(x.im * norm)};
+    x = x * norm;
     energy = energy * norm;
     // Differences under the rounding error would pass for doubt at high SNR.
     const auto sure = hn::And(1.0 - Norm(r) < 1e-6, energy - Norm(u) < energy * 1e-6);
     const Floats unsure = hn::IfThenZeroElse(sure, Splat<Floats>(1));
-    return {r, u, energy, (1.0 - Norm(r)) * unsure, (energy - Norm(u)) * unsure,
-            (x - ConjTimes(r, u)) * unsure};
+    return {r, u, x, energy, (1.0 - Norm(r)) * unsure, (energy - Norm(u)) * unsure,
+            (Phasors{x.re, hn::Neg(x.im)} - ConjTimes(r, u)) * unsure};
   }
 
  private:

@@ -14,8 +14,9 @@ COMMAND = [sys.executable, "-m", "gnuradio.phasenoise"]
 
 def test_simulate_prints_one_object_and_nothing_else(tmp_path):
     flags = (
-        "simulate --antennas 4 --channel fading --oscillators independent --phase-noise von-mises:4 "
-        "--constellation qpsk --data-symbols 1 --detector ml --snr 10 --symbols 1e5 --seed 1 --json"
+        "simulate --antennas 4 --channel fading --oscillators independent --phase-noise "
+        "von-mises:4 --constellation qpsk --data-symbols 1 --detector ml --snr 10 --symbols 1e5 "
+        "--seed 1 --json"
     )
     new_user = os.environ | {"HOME": str(tmp_path)}
     done = subprocess.run([*COMMAND, *flags.split()], capture_output=True, check=True, env=new_user)

@@ -65,7 +65,7 @@ def test_decisions_do_not_depend_on_how_the_stream_is_cut(name, link, cuts):
 
 
 def assert_same_verdict(name, original, changed):
-    """Decisions agree. Where there is a posterior it agrees too, so that ties may fall either way."""
+    """Posteriors agree, which lets a tie fall either way; without them, decisions agree."""
     if name in ("feedback", "linear", "high-snr"):
         assert np.array_equal(pn.detect(*original, name), pn.detect(*changed, name))
     else:

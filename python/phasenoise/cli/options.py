@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..detection.registry import DETECTORS
+from ..errors import InputError
 from ..model import checks, constellations, law_specs
 from ..model.link import Link, read_settings
 
@@ -33,6 +34,28 @@ def _numbers(name: str, text: str, kind: Callable[[str], Any] = float) -> list[A
         raise checks.refuse(name, text, "numbers separated by commas") from None
 
 
+class _Parsed(click.ParamType):
+    """A value that a function parses. Click would drop the message of that function's error."""
+
+    name = "value"
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except InputError:
+            raise
+        except ValueError:
+            self.fail(f"{value!r} is not a number", param, ctx)
+
+
+def _whole(text: str) -> int | float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
+
+
 def _oscillators(text: str) -> Any:
     return _numbers("--oscillators", text) if text[:1].isdigit() else text
 
@@ -52,7 +75,7 @@ def _noise_power(text: str) -> Any:
 
 # field of Link -> (flag, what its value looks like, text -> value, help)
 LINK_FLAGS: dict[str, tuple[str, str, Callable[[str], Any], str]] = {
-    "antennas": ("--antennas", "COUNT", int, "Receive antennas. Default: 4."),
+    "antennas": ("--antennas", "COUNT", _whole, "Receive antennas. Default: 4."),
     "snr_db": ("--snr", "DB", float, "SNR per antenna and symbol. Default: 10."),
     "channel": ("--channel", "KIND", str, "constant or fading (the default)."),
     "oscillators": (
@@ -77,7 +100,7 @@ LINK_FLAGS: dict[str, tuple[str, str, Callable[[str], Any], str]] = {
     "data_symbols": (
         "--data-symbols",
         "COUNT",
-        lambda text: int(number) if (number := float(text)).is_integer() else number,
+        _whole,
         "Data symbols after each pilot. Default: 1.",
     ),
     "gains": (
@@ -114,7 +137,7 @@ def link_options(command: Callable[..., Any]) -> Callable[..., Any]:
             help="A TOML link file. Flags override it.",
         ),
         *(
-            click.option(flag, name, metavar=metavar, type=convert, help=text)
+            click.option(flag, name, metavar=metavar, type=_Parsed(convert), help=text)
             for name, (flag, metavar, convert, text) in LINK_FLAGS.items()
         ),
         click.option(
