@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation
 
 from ..model import checks
 from ..model.error_counts import ErrorCounts
@@ -106,6 +107,7 @@ def draw_ser(
     # The lower end of an interval can be many decades down, and must not set the scale.
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, min([lowest, *floors]) / 10), min(top, 1))
+    axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1.6, 0.5)))
     if not any(isinstance(x, str) for curve in curves for x in curve.x):
         axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     axes.set_ylabel("Symbol error rate")

@@ -61,8 +61,12 @@ def _threads(count: int) -> Iterator[Workers]:
 def _cluster(address: str) -> Iterator[Workers]:
     import distributed
 
+    class Client(distributed.Client):
+        def __del__(self) -> None:
+            """Dask's own would wait 20 s to close a client that never connected."""
+
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     executor: Any = client.get_executor(pure=False)
