@@ -45,7 +45,8 @@ class Synthesiser {
       std::fill_n(sum, count, 0);
     }
     if (stage < oscillator.stages.size()) {
-      const float* shaped = Filtered(oscillator.stages[stage], oscillator.key + 1 + stage, start, count);
+      const uint64_t key = oscillator.key + 1 + stage;
+      const float* shaped = Filtered(oscillator.stages[stage], key, start, count);
       for (size_t i = 0; i < count; ++i) sum[i] += shaped[i];
     }
     return sum;

@@ -9,9 +9,9 @@ from gnuradio.phasenoise.experiments.sweep.plan import Plan
 
 distributed = pytest.importorskip("distributed")
 
-WORKER_WITHOUT_GNU_RADIO = """
+WORKER = """
 import asyncio, sys
-sys.modules["gnuradio.gr"] = None
+sys.modules[sys.argv[2]] = None
 from distributed import Worker
 
 async def work():
@@ -35,8 +35,8 @@ def cluster():
         processes=False,
     ) as scheduler:
 
-        def start_worker():
-            command = [sys.executable, "-c", WORKER_WITHOUT_GNU_RADIO, scheduler.scheduler_address]
+        def start_worker(without="gnuradio.gr"):
+            command = [sys.executable, "-c", WORKER, scheduler.scheduler_address, without]
             processes.append(subprocess.Popen(command))
             return processes[-1]
 
@@ -75,6 +75,13 @@ def test_losing_the_scheduler_is_one_message(cluster):
 
     with pytest.raises(pn.InputError, match=r"cluster at tcp://127.0.0.1:\d+ failed"):
         runner.run(PLAN, scheduler=scheduler.scheduler_address, watch=close_on_the_second_look)
+
+
+def test_a_worker_without_the_module_is_one_message(cluster):
+    scheduler, start_worker = cluster
+    start_worker(without="gnuradio")
+    with pytest.raises(pn.InputError, match="needs gr-phasenoise installed"):
+        runner.run(PLAN, scheduler=scheduler.scheduler_address)
 
 
 def test_a_worker_of_another_version_refuses():

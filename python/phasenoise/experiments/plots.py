@@ -25,6 +25,7 @@ _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^PX*"
 _GREY = "#555555"
 _LEGEND_ROWS = 24
+_SPAN_FOR_LOG_X = 30
 _DECADES_TO_A_FLOOR = 2  # a floor further below the lowest point is off the plot
 
 
@@ -63,7 +64,9 @@ def plot_ser(
 def new_figure(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row."""
     figure = Figure(figsize=(6.4 * columns, 4.8 * rows))
-    panels = figure.subplots(rows, columns, squeeze=False, gridspec_kw={"hspace": 0.28})
+    panels = figure.subplots(
+        rows, columns, squeeze=False, gridspec_kw={"hspace": 0.28, "wspace": 0.28}
+    )
     for axes in panels.flat:
         axes.grid(color="#e2e2e2")
         axes.set_axisbelow(True)
@@ -103,13 +106,13 @@ def draw_ser(
     lowest = min(rates, default=1)
     if floors := _draw_floors(axes, curves, colours, lowest / 10**_DECADES_TO_A_FLOOR):
         handles.append(Line2D([], [], color=_GREY, ls=":"))
-        labels.append("floor at infinite SNR")
+        exact = all(curve.floor_relation == "=" for curve in curves)
+        labels.append("floor" if exact else "floor, or a bound on it")
     # The lower end of an interval can be many decades down, and must not set the scale.
     bottom, top = axes.get_ylim()
     axes.set_ylim(max(bottom, min([lowest, *floors]) / 10), min(top, 1))
     axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1.6, 0.5)))
-    if not any(isinstance(x, str) for curve in curves for x in curve.x):
-        axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
+    _scale_x(axes, [x for curve in curves for x in curve.x], in_decibels="dB" in xlabel)
     axes.set_ylabel("Symbol error rate")
     axes.set_xlabel(_plain(xlabel))
     axes.set_title(_plain(title), fontsize="medium")
@@ -120,8 +123,18 @@ def draw_ser(
         fontsize="small",
         handlelength=3,
         ncols=math.ceil(len(labels) / _LEGEND_ROWS),
-        **(beside if legend_beside else {"loc": "lower left"}),
+        **(beside if legend_beside else {"loc": "best"}),
     )
+
+
+def _scale_x(axes: Axes, values: Sequence[Any], in_decibels: bool) -> None:
+    if any(isinstance(value, str) for value in values):
+        axes.tick_params("x", labelsize="small", labelrotation=20)
+    elif values and not in_decibels and 0 < _SPAN_FOR_LOG_X * min(values) <= max(values):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+    else:
+        axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
 
 
 def _or(value: int | None, default: int) -> int:

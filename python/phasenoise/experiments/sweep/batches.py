@@ -24,7 +24,7 @@ _MOST_RUNS = 64  # enough work to hide the round trip to a cluster
 _OVERSHOOT = 16  # a batch of several runs adds at most one part in this to what came before
 
 # A continuous fading link draws one fade per run, so it needs many short ones.
-_FADE_SYMBOLS = 2048
+_FADE_SYMBOLS = 512
 _FADE_FRAMES = 8
 # Receivers on a continuous link lock before the count starts, and see a pilot after it ends.
 _LEAD_IN_SYMBOLS = 128

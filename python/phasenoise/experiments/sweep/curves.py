@@ -5,13 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ...model.files import FilePath
+from ...model.laws import VonMises, WrappedGaussian
+from ...model.link import Link
 from .. import plots
 from . import labels
 from .floors import floor_of
 from .results import Point
 
-# The first of these that varies goes along the x axis.
 _NUMERIC_AXES = {
     "snr_db": plots.SNR_LABEL,
     "antennas": "Antennas",
@@ -24,13 +27,27 @@ def plot_points(path: FilePath, points: Sequence[Point]) -> None:
     """Plot a curve for each detector and each combination of the fields that vary."""
     links = [point.link for point in points]
     varying = labels.varying_fields(links)
-    along = next((name for name in (*_NUMERIC_AXES, *varying) if name in varying), "snr_db")
+    preferred = (*_NUMERIC_AXES, "phase_noise", "tx_phase_noise", *varying)
+    along = next((name for name in preferred if name in varying), "snr_db")
     title = textwrap.fill(labels.common_text(links), 70)
     groups = _grouped(points, [name for name in varying if name != along])
     if len(groups) > _MAX_CURVES:
         title += f"\nThe first {_MAX_CURVES} of {len(groups)} curves"
-    curves = _curves(dict(list(groups.items())[:_MAX_CURVES]), along)
-    plots.plot_ser(path, curves, _NUMERIC_AXES.get(along, along), title)
+    xlabel, places = _x_axis(links, along)
+    curves = _curves(dict(list(groups.items())[:_MAX_CURVES]), along, places)
+    plots.plot_ser(path, curves, xlabel, title)
+
+
+def _x_axis(links: list[Link], field: str) -> tuple[str, dict[Any, Any]]:
+    """The label of the axis, and the place on it of each value of `field`: a number or text."""
+    texts = labels.value_texts(links, field)
+    if field in _NUMERIC_AXES:
+        return _NUMERIC_AXES[field], {value: value for value in texts}
+    if all(isinstance(value, WrappedGaussian) for value in texts):
+        return f"Variance of {field} (rad²)", {law: law.variance for law in texts}
+    if all(isinstance(value, VonMises) for value in texts):
+        return f"κ of {field}", {law: law.kappa for law in texts}
+    return field, texts
 
 
 def _grouped(points: Sequence[Point], fields: list[str]) -> dict[tuple[str, ...], list[Point]]:
@@ -54,18 +71,17 @@ def _words_of_colour(names: list[tuple[str, ...]]) -> int:
     return cut
 
 
-def _curves(groups: dict[tuple[str, ...], list[Point]], along: str) -> list[plots.Curve]:
+def _curves(
+    groups: dict[tuple[str, ...], list[Point]], along: str, places: dict[Any, Any]
+) -> list[plots.Curve]:
     cut = _words_of_colour(list(groups))
     colours = list(dict.fromkeys(words[:cut] for words in groups))
     styles = list(dict.fromkeys(words[cut:] for words in groups))
-    texts = labels.value_texts([point.link for group in groups.values() for point in group], along)
     curves = []
     for words, points in groups.items():
-        x: list[Any] = [getattr(point.link, along) for point in points]
-        if along in _NUMERIC_AXES:
-            points, x = sorted(points, key=lambda point: getattr(point.link, along)), sorted(x)
-        else:
-            x = [texts[value] for value in x]
+        x = [places[getattr(point.link, along)] for point in points]
+        if not isinstance(x[0], str):
+            points, x = [points[index] for index in np.argsort(x)], sorted(x)
         floors = [floor_of(point.link, point.detector) for point in points]
         curves.append(
             plots.Curve(
@@ -73,7 +89,7 @@ def _curves(groups: dict[tuple[str, ...], list[Point]], along: str) -> list[plot
                 x,
                 [point.counts for point in points],
                 floor=[floor.ser for floor in floors],
-                floor_relation=floors[0].relation,
+                floor_relation=max(floor.relation for floor in floors),  # a bound, if any is one
                 colour=colours.index(words[:cut]),
                 style=styles.index(words[cut:]),
             )

@@ -37,7 +37,7 @@ def value_texts(links: Sequence[Link], field: str) -> dict[Any, str]:
 
 def phrase(field: str, text: str) -> str:
     """The text of a value, so that it can stand without a heading."""
-    return _PHRASES.get(field, field + " {}").format(text)
+    return _PHRASES.get(field, field + ": {}").format(text)
 
 
 def common_text(links: Sequence[Link]) -> str:

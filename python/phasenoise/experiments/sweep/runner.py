@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack
 from pathlib import Path
 
 from ...model.error_counts import ErrorCounts
@@ -70,21 +71,23 @@ def run(
     plot: bool = True,
 ) -> list[Point]:
     """`sweep` for a plan, with a function to `watch` its progress."""
-    with open_workers(workers, scheduler) as pool:
-        if folder:
-            results.prepare_folder(folder)
-        with open_checkpoint(plan, folder) as checkpoint:
+    # Workers come first, so that a bad address leaves no folder; the folder stays locked last.
+    with ExitStack() as locked:
+        with open_workers(workers, scheduler) as pool:
+            if folder:
+                results.prepare_folder(folder)
+            checkpoint = locked.enter_context(open_checkpoint(plan, folder))
             tallies = [Tally(plan, link) for link in plan.links]
             for index, state in checkpoint.states():
                 tallies[index].restore(state)
             _count(tallies, pool, checkpoint, watch)
-            points = points_of(plan, tallies)
-            if folder:
-                results.write_tables(folder, plan, points)
-            if folder and plot:
-                from .curves import plot_points  # Matplotlib is slow to import
+        points = points_of(plan, tallies)
+        if folder:
+            results.write_tables(folder, plan, points)
+        if folder and plot:
+            from .curves import plot_points  # Matplotlib is slow to import
 
-                plot_points(folder / results.PLOT_NAME, points)
+            plot_points(folder / results.PLOT_NAME, points)
     return points
 
 

@@ -2,10 +2,12 @@
 
 import importlib.util
 import os
+import pickle
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...errors import InputError
@@ -65,6 +67,11 @@ def _cluster(address: str) -> Iterator[Workers]:
         def __del__(self) -> None:
             """Dask's own would wait 20 s to close a client that never connected."""
 
+    # A local function travels by value. So the scheduler needs no gr-phasenoise, and a worker
+    # without it reports that instead of dying.
+    def count(pickled_call: bytes) -> Any:
+        return pickle.loads(pickled_call)()
+
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -72,10 +79,12 @@ def _cluster(address: str) -> Iterator[Workers]:
     executor: Any = client.get_executor(pure=False)
     try:
         yield Workers(
-            lambda batch: executor.submit(count_batch, batch),
+            lambda batch: executor.submit(count, pickle.dumps(partial(count_batch, batch))),
             lambda: sum(client.nthreads().values()),
         )
     except (CancelledError, OSError, distributed.KilledWorker) as error:
         raise InputError(f"the cluster at {address} failed: {error!r}") from None
+    except ImportError as error:
+        raise InputError(f"a worker of {address} needs gr-phasenoise installed: {error}") from None
     finally:
         client.close(timeout=1)
