@@ -1,0 +1,94 @@
+"""gr-phasenoise bench"""
+
+import dataclasses
+import importlib
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import _kernels, blocks
+from ..experiments.bench.measure import BASE_LINK, Effort, Ratio
+from . import report
+from .options import json_option
+
+# name -> (module of experiments.bench, function). All but "library" need GNU Radio.
+_RATIOS = {
+    "detect": ("library", "against_scipy"),
+    "laws": ("library", "other_laws"),
+    "antennas": ("library", "array_sizes"),
+    "ml": ("streams", "ml_block"),
+    "channel": ("streams", "channel_block"),
+    "tracking": ("streams", "tracking_block"),
+    "sweep": ("library", "sweep_cores"),
+}
+_NAMES = (*_RATIOS, "latency")
+_BATCHES = (0, 2048, 256)
+
+
+def _load(module: str, function: str) -> Any:
+    if module != "library":
+        blocks.require_gnuradio()
+    return getattr(importlib.import_module(f"..experiments.bench.{module}", __package__), function)
+
+
+def _hardware() -> dict[str, Any]:
+    details = Path("/proc/cpuinfo")
+    lines = details.read_text().splitlines() if details.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return {
+        "processor": next(names, platform.machine()),
+        "cores": len(os.sched_getaffinity(0)),
+        "simd": _kernels.simd_targets()[0],
+    }
+
+
+def _row(ratio: Ratio) -> list[str]:
+    return [
+        f"{ratio.what}\n  against {ratio.against}\n  {'' if ratio.agrees else 'FAILED: '}{ratio.check}",
+        f"{ratio.ours / 1e6:.3g}\n{ratio.theirs / 1e6:.3g}",
+        f"{ratio.ratio:.3g}",
+        f"{ratio.target:g}" + " missed" * (ratio.ratio < ratio.target),
+    ]
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(_NAMES))
+@click.option("--quick", is_flag=True, help="Small jobs, run once: a check rather than a measure.")
+@json_option
+def bench(names: tuple[str, ...], quick: bool, as_json: bool) -> int:
+    """Measure speed ratios side by side, all or those named.
+
+    The exit status is 1 if results disagree, whatever the speed.
+    """
+    names, effort = names or _NAMES, Effort(rounds=1, size=0.02) if quick else Effort()
+    measures = {name: _load(*_RATIOS[name]) for name in names if name != "latency"}
+    ratios, latencies = [], []
+    with report.console(stderr=True).status("measuring") as status:
+        for name, measure in measures.items():
+            status.update(f"measuring {name}")
+            ratios += measure(effort)
+        if "latency" in names:
+            latencies = [(batch, *_load("streams", "latency")(effort, batch)) for batch in _BATCHES]
+    if as_json:
+        report.print_json(
+            _hardware()
+            | {
+                "ratios": [dataclasses.asdict(ratio) | {"ratio": ratio.ratio} for ratio in ratios],
+                "latency": [{"batch": b, "rate": r, "seconds": s} for b, r, s in latencies],
+            }
+        )
+    else:
+        report.print_fields(_hardware() | {"base case": BASE_LINK})
+        if ratios:
+            click.echo()
+            report.print_table(["what", "million/s", "ratio", "target"], map(_row, ratios))
+        if latencies:
+            click.echo("\nDeframer and ML detector, flat out:")
+            rows = [
+                [b or "0 (default)", f"{r / 1e6:.3g}", f"{s * 1e3:.2g}"] for b, r, s in latencies
+            ]
+            report.print_table(["batch", "million symbols/s", "delay (ms)"], rows)
+    return int(not all(ratio.agrees for ratio in ratios))

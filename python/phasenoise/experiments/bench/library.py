@@ -1,0 +1,111 @@
+"""`detect` on one core, and sweeps on two."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ...detection.frames import detect
+from ...detection.likelihood import log_likelihoods
+from ...model.emulation import emulate
+from ...model.laws import WrappedGaussian
+from ...model.link import Link
+from ..sweep.runner import sweep
+from .measure import BASE_LINK, Effort, Job, Ratio, best_rates, timed
+
+_CHECKED_FRAMES = 200
+_TOLERANCE = 0.01  # nats
+
+
+def closed_form(link: Link, pilots: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """The paper's von Mises metric for PSK, fading and independent oscillators, in NumPy."""
+    snr, kappa = 10 ** (link.snr_db / 10), link.laws[0].kappa  # type: ignore[attr-defined]
+    products = 2 * snr / (1 + 2 * snr) * pilots.conj() * data[:, 0]
+    sizes = np.abs(kappa + products[:, None] * link.points.conj()[:, None])
+    return np.sum(sizes + np.log(special.i0e(sizes)), axis=-1)
+
+
+def _is_best(indices: np.ndarray, metric: np.ndarray) -> bool:
+    chosen = metric[np.arange(len(metric)), indices[: len(metric), 0]]
+    return bool(np.all(metric.max(axis=1) - chosen <= _TOLERANCE))
+
+
+def _detection(link: Link, frames: int, per_frame: int = 1) -> tuple[Job, bool]:
+    """The job of detecting on `link`, and whether its decisions are the reference's."""
+    pilots, data = map(np.ascontiguousarray, emulate(link, frames)[:2])
+    checked = max(1, _CHECKED_FRAMES * BASE_LINK.antennas // link.antennas)
+    exact = log_likelihoods(link, pilots[:checked], data[:checked])[:, 0]
+    run = partial(detect, link, pilots, data, "ml")
+    return timed(frames * per_frame, run), _is_best(run(), exact)
+
+
+def against_scipy(effort: Effort) -> Iterator[Ratio]:
+    """`detect` against the closed form."""
+    frames = effort.count(50_000)
+    pilots, data = map(np.ascontiguousarray, emulate(BASE_LINK, frames)[:2])
+    ours, theirs = (partial(f, BASE_LINK, pilots, data) for f in (detect, closed_form))
+    yield Ratio(
+        "detect",
+        "detect, fading, von Mises",
+        "closed form in SciPy",
+        "symbols",
+        *best_rates(effort, timed(frames, ours), timed(frames, theirs)),  # type: ignore[arg-type]
+        target=30,
+        check="same decisions",
+        agrees=_is_best(ours(), theirs()),
+    )
+
+
+def other_laws(effort: Effort) -> Iterator[Ratio]:
+    """`detect` where there is no closed form, against where there is."""
+    frames = effort.count(50_000)
+    base, _ = _detection(BASE_LINK, frames)
+    links = [BASE_LINK.replace(channel="constant")] + [
+        BASE_LINK.replace(channel=channel, phase_noise=WrappedGaussian(variance))
+        for channel in ("fading", "constant")
+        for variance in (0.07, 1e-4)
+    ]
+    for link in links:
+        job, agrees = _detection(link, frames)
+        ours, theirs = best_rates(effort, job, base)
+        what = f"detect, {link.channel}, {link.phase_noise}"
+        check = "exact decisions"
+        yield Ratio("laws", what, "fading, von Mises", "symbols", ours, theirs, 0.25, check, agrees)
+
+
+def array_sizes(effort: Effort) -> Iterator[Ratio]:
+    """The slowest array size against the fastest, per antenna."""
+    sizes, samples = (4, 16, 64, 256, 1024), effort.count(400_000)
+    cases = [_detection(BASE_LINK.replace(antennas=m), max(samples // m, 1), m) for m in sizes]
+    rates = best_rates(effort, *(job for job, _ in cases))
+    yield Ratio(
+        "antennas",
+        f"detect, slowest of 4 to 1024 antennas ({sizes[np.argmin(rates)]})",
+        f"the fastest ({sizes[np.argmax(rates)]})",
+        "samples",
+        min(rates),
+        max(rates),
+        target=0.5,
+        check="exact decisions",
+        agrees=all(agrees for _, agrees in cases),
+    )
+
+
+def sweep_cores(effort: Effort) -> Iterator[Ratio]:
+    """A sweep on two cores against one, where there are two."""
+    if len(os.sched_getaffinity(0)) < 2:
+        return
+    links, symbols = [BASE_LINK.replace(snr_db=snr) for snr in (0, 5, 10, 15)], effort.count(3e6)
+    counts = {}
+
+    def run(workers: int) -> None:
+        points = sweep(links, "ml", errors=None, symbols=symbols, workers=workers)
+        counts[workers] = [point.counts for point in points]
+
+    two, one = best_rates(effort, *(timed(len(links) * symbols, partial(run, n)) for n in (2, 1)))
+    agrees = counts[1] == counts[2]
+    yield Ratio(
+        "sweep", "sweep, two cores", "one core", "symbols", two, one, 1.8, "same counts", agrees
+    )
