@@ -20,6 +20,10 @@ target_include_directories(_kernels PRIVATE lib)
 target_link_libraries(_kernels PRIVATE hwy::hwy Threads::Threads)
 # Only the fused multiply-adds that we write: a result must not depend on how a loop was unrolled.
 target_compile_options(_kernels PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # On x86 GCC does not interleave independent chains of arithmetic unless asked to.
+  target_compile_options(_kernels PRIVATE -fschedule-insns -fsched-pressure)
+endif()
 # The kernels use operators and arrays on vectors, which sizeless ones lack. ARM gets NEON.
 target_compile_definitions(_kernels PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")

@@ -137,13 +137,18 @@ HWY_INLINE Polar<V> ToPolar(Complex<V> a) {
   return {size, {hn::IfThenElse(tiny, Splat<V>(1), a.re * scale), a.im * scale}};
 }
 
-// Coefficients from the constant term up.
+// Coefficients from the constant term up. Even and odd terms run as two chains, to halve latency.
 template <class V, size_t N>
 HWY_INLINE V Polynomial(V x, const double (&coefficients)[N]) {
-  V sum = Splat<V>(coefficients[N - 1]);
+  const V square = x * x;
+  V sums[2];
+  sums[(N - 1) % 2] = Splat<V>(coefficients[N - 1]);
+  sums[N % 2] = Splat<V>(coefficients[N - 2]);
 #pragma GCC unroll 16
-  for (size_t k = N - 1; k > 0; --k) sum = hn::MulAdd(sum, x, Splat<V>(coefficients[k - 1]));
-  return sum;
+  for (size_t k = N - 2; k > 0; --k) {
+    sums[(k - 1) % 2] = hn::MulAdd(sums[(k - 1) % 2], square, Splat<V>(coefficients[k - 1]));
+  }
+  return hn::MulAdd(sums[1], x, sums[0]);
 }
 
 // ln x for positive, normal x, within 5e-7 and the rounding of the result.

@@ -37,11 +37,15 @@ py::array_t<double> phase_integral(const Law& law, int64_t steps, Input<double> 
 }
 
 py::tuple bounds(const Law& law, int64_t steps, Input<double> a, Input<double> b,
-                 Input<double> zeta, bool in_double) {
+                 Input<double> zeta, Probe what) {
   require(a.size() == b.size() && b.size() == zeta.size(), "a, b and zeta differ in size");
-  py::array_t<double> upper(a.size()), lower(a.size());
-  bound_phase_integral(accumulate(law, steps), in_double, a.data(), b.data(), zeta.data(), a.size(),
-                       upper.mutable_data(), lower.mutable_data());
+  const AccumulatedLaw sum = accumulate(law, steps);
+  require(what != Probe::kSlope || sum.is_concave, "only concave laws have slopes");
+  py::array_t<double> lower(a.size()), upper(a.size());
+  for (py::ssize_t i = 0; i < a.size(); ++i) {
+    std::tie(lower.mutable_data()[i], upper.mutable_data()[i]) =
+        probe(what, sum, a.data()[i], b.data()[i], zeta.data()[i]);
+  }
   return py::make_tuple(lower, upper);
 }
 
@@ -123,6 +127,10 @@ void bind_detection(py::module_ module) {
       .def("log_density", log_density)
       .def("log_phase_integral", phase_integral)
       .def("bound_phase_integral", bounds);
+  py::enum_<Probe>(module, "Probe")
+      .value("VALUE_IN_FLOAT", Probe::kValueInFloat)
+      .value("VALUE_IN_DOUBLE", Probe::kValueInDouble)
+      .value("SLOPE", Probe::kSlope);
   py::enum_<Rule>(module, "Rule")
       .value("ML", Rule::kMl)
       .value("FEEDBACK", Rule::kFeedback)

@@ -29,30 +29,49 @@ struct alignas(sizeof(V)) Bound {
 
 constexpr double kUnbounded = 1e20;
 
+// Adds bound_of(p) to each point's bounds. One point's work is a long chain of dependent steps, so
+// several are computed before any is stored, which lets the compiler interleave them.
+template <class V, class BoundOf>
+HWY_INLINE void InGroups(const std::vector<int32_t>& points, const BoundOf& bound_of,
+                         Bound<V>* bounds) {
+  const auto add = [&](int32_t p, const Bound<V>& bound) HWY_ATTR {
+    bounds[p].upper = bounds[p].upper + bound.upper;
+    bounds[p].slack = bounds[p].slack + bound.slack;
+  };
+  const int32_t* p = points.data();
+  size_t left = points.size();
+  for (; left >= 4; left -= 4, p += 4) {
+    const Bound<V> four[] = {bound_of(p[0]), bound_of(p[1]), bound_of(p[2]), bound_of(p[3])};
+    add(p[0], four[0]), add(p[1], four[1]), add(p[2], four[2]), add(p[3], four[3]);
+  }
+  for (; left > 0; --left, ++p) add(*p, bound_of(*p));
+}
+
 // Von Mises with a sharp reference, where the closed form is exact.
 template <class V>
 HWY_INLINE void AddClosedForm(const Receiver& receiver, const Receiver::Ring& ring,
                               const AccumulatedLaw& law, const Term<V>& term, Bound<V>* bounds) {
   const V kappa = Splat<V>(law.kappa), b = term.b, norm = Splat<V>(law.log_scaled_i0_of_kappa);
   const Complex<V> direction = term.direction;
-  for (int32_t p : ring.points) {
+  InGroups(ring.points, [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
     const auto point = SplatComplex<V>(receiver.directions[p]);
     const I0OfSum<V> sum(kappa, b, Norm(direction - point), Norm(direction + point));
-    bounds[p].upper = bounds[p].upper + (sum.value - norm);
-  }
+    return Bound<V>{sum.value - norm, Splat<V>(0)};
+  }, bounds);
 }
 
 // The law is replaced by its von Mises twin, and ln I0(|a + b exp(j psi)|), which is concave in
 // cos psi, by its tangent near the likeliest psi. That leaves the closed form, and two errors.
-template <class V>
+template <bool sharp, class V>
 void AddNarrow(const Receiver& receiver, const Receiver::Ring& ring, const AccumulatedLaw& law,
-               bool sharp, const Term<V>& term, Bound<V>* bounds) {
+               const Term<V>& term, Bound<V>* bounds) {
   const V kappa = Splat<V>(law.kappa), a = term.a, b = term.b, ab = a * b;
   const V norm = Splat<V>(law.log_scaled_i0_of_kappa);
   const V first_slope = ab / (a + b + 1e-30);
   // Close to psi = pi the tangent gets too steep to bound anything.
   const V largest_drop = 2.0 - AtMost(ab * (8 / (law.kappa * law.kappa)), 0.5);
-  for (int32_t p : ring.points) {
+  const double mismatch = law.is_von_mises ? 0 : 1;
+  InGroups(ring.points, [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
     const auto point = SplatComplex<V>(receiver.directions[p]);
     const V near_chord = Norm(term.direction - point), far_chord = Norm(term.direction + point);
     V slope = b, upper = hn::Neg(norm), slack = Splat<V>(0), tangent_drop = slack, bend = slack;
@@ -79,16 +98,14 @@ void AddNarrow(const Receiver& receiver, const Receiver::Ring& ring, const Accum
       upper = upper + slope_error;
       slack = slack + bend * hn::MulAdd(miss, miss, wander) + slope_error * 2.0;
     }
-    if (!law.is_von_mises) {
-      // The log-densities differ by a fourth Hermite polynomial, whose mean the samples shift.
-      const V drop = AtMost(hn::Abs(slope * near_chord * 0.5 - sum.shortfall) * variance, 2);
-      const V narrowing = hn::Abs(1.0 - kappa * variance);
-      const V either_way = narrowing * (drop * 0.75 + narrowing * (0.19 / law.kappa));
-      upper = upper + either_way;
-      slack = slack + either_way * 2.0 + kappa * drop * drop * (0.25 + drop * 0.35);
-    }
-    bounds[p] = {bounds[p].upper + upper, bounds[p].slack + slack};
-  }
+    // The log-densities differ by a fourth Hermite polynomial, whose mean the samples shift.
+    const V shift = AtMost(hn::Abs(slope * near_chord * 0.5 - sum.shortfall) * variance, 2);
+    const V narrowing = hn::Abs(1.0 - kappa * variance);
+    const V either_way = narrowing * (shift * (0.75 * mismatch) + narrowing * (0.19 * mismatch / law.kappa));
+    upper = upper + either_way;
+    slack = slack + either_way * 2.0 + shift * shift * (0.25 + shift * 0.35) * (mismatch * law.kappa);
+    return Bound<V>{upper, slack};
+  }, bounds);
 }
 
 // Longer series overflow ScaledBessel.
@@ -96,14 +113,13 @@ template <class T>
 constexpr size_t kMostTerms = sizeof(T) == sizeof(float) ? 64 : 768;
 
 // Runs down I_l(x) = ratio^l value, up to a factor, with no division and no overflow.
-template <class V>
+template <class V, int kDepth = sizeof(hn::TFromV<V>) == sizeof(float) ? 7 : 22>
 struct ScaledBessel {
   HWY_INLINE ScaledBessel(V x, size_t order) {
     scale = 1.0 / (x + static_cast<double>(order));
     ratio = x * scale;
     ratio_squared = ratio * ratio;
     // Perron's continued fraction, as a numerator and a denominator.
-    constexpr int kDepth = sizeof(hn::TFromV<V>) == sizeof(float) ? 7 : 22;
     const V both = ratio * scale;
     V partial = hn::MulAdd(scale, Splat<V>(2.0 * order + 2 + kDepth), ratio + ratio);
     V weight = both * (2.0 * order + 1 + 2 * kDepth);
@@ -192,7 +208,8 @@ HWY_INLINE void AddTerm(const Receiver& receiver, const Receiver::Ring& ring,
                         const AccumulatedLaw& law, bool sharp, const Term<V>& term,
                         Bound<V>* bounds) {
   if (sharp && law.is_von_mises) return AddClosedForm(receiver, ring, law, term, bounds);
-  if (law.is_narrow) return AddNarrow(receiver, ring, law, sharp, term, bounds);
+  if (law.is_narrow && sharp) return AddNarrow<true>(receiver, ring, law, term, bounds);
+  if (law.is_narrow) return AddNarrow<false>(receiver, ring, law, term, bounds);
   AddSeries(receiver, ring, law, sharp, term, bounds);
 }
 

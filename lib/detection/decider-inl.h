@@ -1,5 +1,5 @@
-// Decides a slot by likelihood, in three tiers: bounds in float settle nearly every symbol, bounds
-// in double most of the rest, and the exact integral what remains.
+// Decides a slot by likelihood, in tiers of rising cost. A tangent settles most PSK symbols, bounds
+// in float nearly all others, bounds in double most of the rest, and the integral what remains.
 #if defined(PHASENOISE_DETECTION_DECIDER_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef PHASENOISE_DETECTION_DECIDER_INL_H
 #undef PHASENOISE_DETECTION_DECIDER_INL_H
@@ -26,14 +26,22 @@ class Decider {
   explicit Decider(Tally& tally) : tally_(tally) {}
 
   void Hard(const Slot& slot, size_t frames, uint8_t* indices) {
-    for (const Receiver::Oscillator& oscillator : slot.receiver.oscillators) {
-      if (slot.laws[oscillator.law]->in_float.terms > kMostTerms<float>) {
+    const Receiver& receiver = slot.receiver;
+    bool certifiable = receiver.rings.size() == 1;
+    for (size_t k = 0; k < receiver.laws.size(); ++k) {
+      if (slot.laws[k]->in_float.terms > kMostTerms<float>) {
         return Soft(slot, frames, indices, nullptr, 0);
       }
+      certifiable &= slot.laws[k]->is_concave;
     }
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      float best[kFloatStep];
-      StoreTo(best + 0, ClearWinner(floats_.Evaluate(slot, lane), slot.receiver.points.size()));
+      Floats index = certifiable ? floats_.Certify(slot, lane) : Splat<Floats>(-1);
+      if (!hn::AllFalse(FloatTag(), index < 0.0)) {
+        const Floats winner = ClearWinner(floats_.Evaluate(slot, lane), receiver.points.size());
+        index = hn::IfThenElse(index < 0.0, winner, index);
+      }
+      int32_t best[kFloatStep];
+      StoreTo(best + 0, hn::ConvertTo(hn::RebindToSigned<FloatTag>(), index));
       for (size_t k = 0; k < std::min(kFloatStep, frames - lane); ++k) {
         indices[lane + k] = best[k] >= 0 ? best[k] : CloseCall(slot, lane + k);
       }

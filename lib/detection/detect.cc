@@ -3,6 +3,8 @@
 
 #include <utility>
 
+#include "denormals.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/detect.cc"
 #include <hwy/foreach_target.h>
@@ -57,8 +59,9 @@ class Walker {
       const bool resumes = learns_ && job_.first_slot > 0;
       if (resumes) {
         SwapCarry(0);
+        whole_reference_ = false;
       } else {
-        ReadSlot(receiver_, job_.pilots, first_frame_, frames_, 0, reference_.data());
+        whole_reference_ = ReadSlot(receiver_, job_.pilots, first_frame_, frames_, 0, reference_.data());
       }
       for (size_t slot = 0; slot < job_.slots; ++slot) Step(slot);
     }
@@ -69,9 +72,9 @@ class Walker {
  private:
   void Step(size_t slot) {
     const int64_t steps = job_.first_slot + slot + 1;
-    ReadSlot(receiver_, job_.data, first_frame_, frames_, slot, data_.data());
+    const bool whole = ReadSlot(receiver_, job_.data, first_frame_, frames_, slot, data_.data());
     if (knows_phase_) PointReferenceAtTruth(slot);
-    CountDropped();
+    if (!whole || !whole_reference_) CountDropped();
     uint8_t indices[kLanes];
     Decide(slot, job_.rule == Rule::kGenie ? 1 : steps, indices);
     for (size_t k = 0; k < frames_; ++k) job_.indices[Item(k, slot)] = indices[k];
@@ -178,6 +181,7 @@ class Walker {
   const Receiver& receiver_;
   const Job& job_;
   const bool knows_phase_, learns_;
+  bool whole_reference_ = true;
   size_t first_frame_ = 0, frames_ = 0;
   std::vector<WeightedRow> reference_, data_;
   LawCache laws_;
@@ -185,27 +189,32 @@ class Walker {
   Decider decider_;
 };
 
-Tally Detect(const Receiver& receiver, const Job& job) { return Walker(receiver, job).Run(); }
+Tally Detect(const Receiver& receiver, const Job& job) {
+  const FlushDenormals flushed;
+  return Walker(receiver, job).Run();
+}
 
 template <class V>
-std::pair<double, double> BoundOne(const AccumulatedLaw& law, double a, double b, double zeta) {
-  Receiver receiver;
-  receiver.directions = {1};
+std::pair<double, double> ProbeWith(Probe what, const AccumulatedLaw& law, double a, double b,
+                                    double zeta) {
   const bool sharp = a == kSharpReference;
   const Term<V> term{Splat<V>(sharp ? b : a), Splat<V>(b), SplatComplex<V>(std::polar(1.0, zeta))};
+  if (what == Probe::kSlope) {
+    const auto [value, error] = SlopeOf(law, sharp, term, Splat<V>(2 + 2 * std::cos(zeta)));
+    return {hn::GetLane(value - error), hn::GetLane(value + error)};
+  }
+  Receiver receiver;
+  receiver.directions = {1};
   Bound<V> bound{Splat<V>(0), Splat<V>(0)};
   AddTerm(receiver, {1, {0}}, law, sharp, term, &bound);
   const double upper = hn::GetLane(bound.upper);
-  return {upper, upper - hn::GetLane(bound.slack)};
+  return {upper - hn::GetLane(bound.slack), upper};
 }
 
-void BoundPhaseIntegral(const AccumulatedLaw& law, bool in_double, const double* a, const double* b,
-                        const double* zeta, size_t count, double* upper, double* lower) {
-  using Doubles = hn::Vec<hn::CappedTag<double, kLanes>>;
-  for (size_t i = 0; i < count; ++i) {
-    std::tie(upper[i], lower[i]) =
-        (in_double ? BoundOne<Doubles> : BoundOne<Floats>)(law, a[i], b[i], zeta[i]);
-  }
+std::pair<double, double> ProbeBounds(Probe what, const AccumulatedLaw& law, double a, double b,
+                                      double zeta) {
+  if (what != Probe::kValueInDouble) return ProbeWith<Floats>(what, law, a, b, zeta);
+  return ProbeWith<hn::Vec<hn::CappedTag<double, kLanes>>>(what, law, a, b, zeta);
 }
 
 }  // namespace
@@ -216,16 +225,15 @@ HWY_AFTER_NAMESPACE();
 namespace phasenoise {
 
 HWY_EXPORT(Detect);
-HWY_EXPORT(BoundPhaseIntegral);
+HWY_EXPORT(ProbeBounds);
 
 Tally detect(const Receiver& receiver, const Job& job) {
   return HWY_DYNAMIC_DISPATCH(Detect)(receiver, job);
 }
 
-void bound_phase_integral(const AccumulatedLaw& law, bool in_double, const double* a,
-                          const double* b, const double* zeta, size_t count, double* upper,
-                          double* lower) {
-  HWY_DYNAMIC_DISPATCH(BoundPhaseIntegral)(law, in_double, a, b, zeta, count, upper, lower);
+std::pair<double, double> probe(Probe what, const AccumulatedLaw& law, double a, double b,
+                                double zeta) {
+  return HWY_DYNAMIC_DISPATCH(ProbeBounds)(what, law, a, b, zeta);
 }
 
 }  // namespace phasenoise

@@ -27,10 +27,11 @@ struct Tally {
 
 Tally detect(const Receiver& receiver, const Job& job);
 
-// The bounds behind `detect`, for tests: for each i, the upper and the lower bound on
-// log_phase_integral(law, a[i], b[i], zeta[i]).
-void bound_phase_integral(const AccumulatedLaw& law, bool in_double, const double* a,
-                          const double* b, const double* zeta, size_t count, double* upper,
-                          double* lower);
+// The bounds behind `detect`, laid open for tests.
+enum class Probe { kValueInFloat, kValueInDouble, kSlope };
+
+// Lower and upper bounds on log_phase_integral, or on its slope against cos zeta.
+std::pair<double, double> probe(Probe what, const AccumulatedLaw& law, double a, double b,
+                                double zeta);
 
 }  // namespace phasenoise

@@ -58,7 +58,8 @@ double Law::mean_cosine(int64_t steps) const {
 
 AccumulatedLaw::AccumulatedLaw(const Law& law, int64_t steps) : law(&law), steps(steps) {
   const bool is_fourier = law.kind_ == Law::kFourier;
-  const double spread = law.spread_ * steps;
+  spread = law.spread_ * steps;
+  is_concave = !is_fourier;
   is_von_mises = law.kind_ == Law::kVonMises && steps == 1;
   is_narrow = !is_fourier && spread < kNarrowSpread;
   series_is_exact = is_fourier || spread >= kWideSpread;
@@ -80,6 +81,22 @@ AccumulatedLaw::AccumulatedLaw(const Law& law, int64_t steps) : law(&law), steps
   }
   in_float = truncate(2e-6, 1.5e-6);
   in_double = truncate(1e-14, 5e-15 + 2e-19 * steps);
+  if (is_concave) rough = roughly();
+}
+
+AccumulatedLaw::Rough AccumulatedLaw::roughly() const {
+  constexpr size_t kLeastTerms = 6;
+  constexpr double kRecurrenceError = 2.5e-4;  // from starting it with a short continued fraction
+  Rough cut;
+  cut.alphas.resize(std::max(truncate(2e-3, 0).terms, kLeastTerms));
+  for (size_t l = 1; l <= alphas.size(); ++l) {
+    const bool kept = l <= cut.alphas.size();
+    if (kept) cut.alphas[l - 1] = alphas[l - 1];
+    const double error = 2 * alphas[l - 1] * (kept ? kRecurrenceError : 1);
+    cut.error += error;
+    cut.slope_error += error * l * l;
+  }
+  return cut;
 }
 
 AccumulatedLaw::Truncation AccumulatedLaw::truncate(double tail_allowed, double rounding) const {

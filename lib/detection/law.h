@@ -56,12 +56,23 @@ struct AccumulatedLaw {
   std::vector<double> alphas;  // from l = 1
   Truncation in_float, in_double;
 
+  // The log-density is concave in the cosine, and stays so when convolved with von Mises laws.
+  bool is_concave = false;
+  double spread = 0;  // -2 ln alpha_1
+
+  // A few terms, for where a rough value and slope will do, with bounds on their errors.
+  struct Rough {
+    std::vector<float> alphas;
+    double error = 0, slope_error = 0;
+  } rough;
+
   // The series resolves the whole density, tails included, and never sums to less than `floor`.
   bool series_is_exact = false;
   double floor = 0;
   double curvature = 0;  // bounds the second derivative of -log_density
 
  private:
+  Rough roughly() const;
   Truncation truncate(double tail_allowed, double rounding) const;
 };
 

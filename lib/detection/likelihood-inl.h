@@ -6,9 +6,9 @@
 #define PHASENOISE_DETECTION_LIKELIHOOD_INL_H
 #endif
 
-#include "detection/bounds-inl.h"
 #include "detection/phase_integral.h"
 #include "detection/rows-inl.h"
+#include "detection/slopes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
@@ -56,6 +56,40 @@ class Likelihood {
     return bounds_.data();
   }
 
+  // For one ring and concave laws: the index of the best point where that can be proved without
+  // a likelihood, and -1 elsewhere. A weighted sum suggests a point. The tangents there add up to
+  // a bound on every other point, and it is usually enough.
+  V Certify(const Slot& slot, size_t lane) {
+    const Receiver& receiver = slot.receiver;
+    const Receiver::Ring& ring = receiver.rings[0];
+    terms_.resize(receiver.oscillators.size());
+    if (!receiver.fading) CombineConstant(slot, lane);
+    SelectRing(slot, lane, ring.radius);
+    auto sum = ComplexZero<V>();
+    for (size_t g = 0; g < terms_.size(); ++g) {
+      Term<V>& term = terms_[g];
+      term.b = term.b * ring.radius;
+      const double spread = std::min(slot.laws[receiver.oscillators[g].law]->spread, 1e3);
+      const V strength = slot.sharp ? term.b : term.a * term.b / (term.a + term.b + 2.0);
+      sum = sum + term.direction * (strength / (1.0 + strength * spread));
+    }
+    const Ranking guess = Rank(receiver, sum);
+
+    V error = Splat<V>(0);
+    sum = ComplexZero<V>();
+    for (size_t g = 0; g < terms_.size(); ++g) {
+      const Term<V>& term = terms_[g];
+      const Slope<V> slope = SlopeOf(*slot.laws[receiver.oscillators[g].law], slot.sharp, term,
+                                     Norm(term.direction + guess.direction));
+      sum = sum + term.direction * slope.value;
+      error = error + slope.error;
+    }
+    const Ranking proof = Rank(receiver, sum);
+    // No cosine changes by more than 2.
+    const auto proved = hn::And(proof.index == guess.index, proof.lead > error * 2.0);
+    return hn::IfThenElse(proved, guess.index, Splat<V>(-1));
+  }
+
   // The exact value of one point, for the single frame that was last evaluated.
   double Integrate(const Slot& slot, size_t lane, size_t point) {
     const Receiver& receiver = slot.receiver;
@@ -81,6 +115,30 @@ class Likelihood {
   struct alignas(sizeof(V)) AmplitudePart {
     V value, size;
   };
+
+  struct Ranking {
+    V index;
+    Complex<V> direction;
+    V lead;  // over the runner-up
+  };
+
+  // The point with the largest Re(conj(sum) direction) + log-prior.
+  static HWY_INLINE Ranking Rank(const Receiver& receiver, Complex<V> sum) {
+    V best = Splat<V>(-1e37), second = best;
+    Ranking top{Splat<V>(0), ComplexZero<V>(), best};
+    for (size_t p = 0; p < receiver.points.size(); ++p) {
+      const auto point = SplatComplex<V>(receiver.directions[p]);
+      const V score = Dot(sum, point) + receiver.log_priors[p];
+      const auto better = score > best;
+      second = hn::Max(second, hn::Min(score, best));
+      best = hn::Max(best, score);
+      top.index = hn::IfThenElse(better, Splat<V>(p), top.index);
+      top.direction = {hn::IfThenElse(better, point.re, top.direction.re),
+                       hn::IfThenElse(better, point.im, top.direction.im)};
+    }
+    top.lead = best - second;
+    return top;
+  }
 
   static HWY_INLINE V Usable(const Slot& slot, size_t lane, size_t m) {
     return hn::IfThenElseZero(slot.reference[m].weight.template get<V>(lane) > 0.0,

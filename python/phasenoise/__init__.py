@@ -11,13 +11,21 @@ from ._version import __version__
 from .detection.frames import detect, llrs
 from .detection.likelihood import log_likelihoods
 from .errors import InputError
+from .experiments.sweep.runner import sweep
 from .model.emulation import Truth, emulate
 from .model.laws import Fourier, VonMises, WrappedGaussian
 from .model.link import Link
+from .model.oscillators import Oscillators
+from .model.spectra import FreeRunning, Mask, PhaseLocked
 from .model.waveform import Waveform
 
 __all__ = [
     "Fourier",
+    "FreeRunning",
+    "Mask",
+    "Oscillators",
+    "PhaseLocked",
+    "sweep",
     "InputError",
     "Link",
     "Truth",

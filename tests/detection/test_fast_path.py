@@ -6,6 +6,7 @@ import numpy as np
 import oracles
 import pytest
 from gnuradio import phasenoise as pn
+from gnuradio.phasenoise._kernels.detection import Probe
 from gnuradio.phasenoise.model.laws import kernel_of
 from references import likelihood_cases, wrapped_cauchy
 
@@ -85,11 +86,30 @@ def exact_integrals(law, steps):
 def test_bounds_hold_the_exact_integral(simd_target, law):
     for steps in (1, 4):
         *arguments, exact = exact_integrals(law, steps)
-        for in_double, rounding in ((False, 2e-5), (True, 1e-7)):
-            lower, upper = kernel_of(law).bound_phase_integral(steps, *arguments, in_double)
+        for what, rounding in ((Probe.VALUE_IN_FLOAT, 2e-5), (Probe.VALUE_IN_DOUBLE, 1e-7)):
+            lower, upper = kernel_of(law).bound_phase_integral(steps, *arguments, what)
             margin = 1e-4 + rounding * abs(exact)
             assert np.all(lower - margin <= exact)
             assert np.all(exact <= upper + margin)
+
+
+@cache
+def exact_rises(law, steps):
+    """From each zeta to another, near or far: the change of the integral and of the cosine."""
+    a, b, zeta, exact = exact_integrals(law, steps)
+    random = np.random.default_rng(0)
+    other = zeta + random.uniform(-np.pi, np.pi, len(zeta)) * random.choice([1, 0.02], len(zeta))
+    rise = kernel_of(law).log_phase_integral(steps, a, b, other) - exact
+    return rise, np.cos(other) - np.cos(zeta)
+
+
+@pytest.mark.parametrize("law", [law for law in LAWS if not isinstance(law, pn.Fourier)], ids=label)
+def test_tangents_bound_the_exact_integral(simd_target, law):
+    for steps in (1, 4):
+        *arguments, exact = exact_integrals(law, steps)
+        rise, run = exact_rises(law, steps)
+        lower, upper = kernel_of(law).bound_phase_integral(steps, *arguments, Probe.SLOPE)
+        assert np.all(rise <= np.maximum(lower * run, upper * run) + 1e-6 * (1 + abs(exact)))
 
 
 @pytest.mark.parametrize("channel", ["constant", "fading"])

@@ -45,9 +45,7 @@ def test_setters():
     assert turned == pytest.approx([1, 1j, -1, -1j], abs=1e-6)
 
 
-def test_every_model_compiles_in_grc_and_follows_its_variables(tmp_path, monkeypatch):
-    for name in ("FreeRunning", "PhaseLocked"):
-        monkeypatch.setattr(pn, name, getattr(spectra, name), raising=False)
+def test_every_model_compiles_in_grc_and_follows_its_variables(tmp_path):
     file = tmp_path / "it's a ${mask}.csv"
     shutil.copy(flowgraphs.ROOT / "examples" / "synthesizer_mask.csv", file)
     models = {

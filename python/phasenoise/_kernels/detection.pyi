@@ -4,6 +4,11 @@ from enum import Enum
 import numpy as np
 from numpy.typing import ArrayLike
 
+class Probe(Enum):
+    VALUE_IN_FLOAT = ...
+    VALUE_IN_DOUBLE = ...
+    SLOPE = ...
+
 class Law:
     @staticmethod
     def von_mises(kappa: float, /) -> Law: ...
@@ -16,7 +21,7 @@ class Law:
         self, steps: int, a: ArrayLike, b: ArrayLike, zeta: ArrayLike, /
     ) -> np.ndarray: ...
     def bound_phase_integral(
-        self, steps: int, a: ArrayLike, b: ArrayLike, zeta: ArrayLike, in_double: bool, /
+        self, steps: int, a: ArrayLike, b: ArrayLike, zeta: ArrayLike, what: Probe, /
     ) -> tuple[np.ndarray, np.ndarray]: ...
 
 class Rule(Enum):

@@ -21,13 +21,25 @@ class symbol_source(SyncBlock):
         self._finishing = False
         super().__init__([], [np.uint8], batch)
 
+    def begin_stream(self) -> None:
+        self._left = self._left or self._count
+
     def finish(self) -> None:
         """End the stream now. Unlike `stop`, this lets the symbols under way reach the sinks."""
         self._finishing = True
 
+    def resume_from(self, position: int) -> None:
+        """While stopped: go back to symbol number `position`, such as a probe's count.
+
+        GNU Radio discards what was under way at a `stop`; this sends those symbols again.
+        """
+        position = checks.integer("position", position, 0, self._source.position)
+        self._left += self._source.position - position
+        self._source.position = position
+
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._finishing or not self._left:
-            self._finishing, self._left = False, self._left or self._count
+            self._finishing = False
             return WORK_DONE
         count = min(len(output_items[0]), self._left)
         output_items[0][:count] = self._source.draw(count)

@@ -78,4 +78,9 @@ def main() -> None:
     """The entry point."""
     # GNU Radio logs to standard output by default, which belongs to results.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    if status == INTERRUPTED:
+        # Files are already closed. A normal exit would wait for threads that are deep in a kernel.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

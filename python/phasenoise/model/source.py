@@ -12,7 +12,7 @@ class SymbolSource:
     def __init__(self, link: Link, seed: int = 0) -> None:
         self._order = len(require_link(link).points)
         self._stream = RandomStream(seed, "symbols")
-        self._position = 0
+        self.position = 0
         self._edges = None
         if link.priors is not None:
             cumulative = np.cumsum(link.priors)
@@ -20,8 +20,8 @@ class SymbolSource:
 
     def draw(self, count: int) -> np.ndarray:
         """The next `count` indices, uint8."""
-        words = self._stream.words(self._position, count)
-        self._position += count
+        words = self._stream.words(self.position, count)
+        self.position += count
         if self._edges is None:
             return (words.astype(np.uint64) * self._order >> 32).astype(np.uint8)
         return np.searchsorted(self._edges, words, side="right").astype(np.uint8)

@@ -1,0 +1,86 @@
+// The slope of log_phase_integral against cos zeta. For von Mises and Gaussian laws that function
+// is concave, so its tangent at one point bounds it at all others.
+#if defined(PHASENOISE_DETECTION_SLOPES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PHASENOISE_DETECTION_SLOPES_INL_H
+#undef PHASENOISE_DETECTION_SLOPES_INL_H
+#else
+#define PHASENOISE_DETECTION_SLOPES_INL_H
+#endif
+
+#include "detection/bounds-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::HWY_NAMESPACE {
+
+template <class V>
+struct Slope {
+  V value, error;
+};
+
+template <class V>
+HWY_INLINE Slope<V> ClosedFormSlope(V kappa, V b, V far_chord) {
+  const V product = kappa * b, gap = kappa - b;
+  const V slope = product * BesselRatioOverX(hn::Sqrt(hn::MulAdd(product, far_chord, gap * gap)));
+  return {slope, slope * 5e-5};
+}
+
+// The closed form for the law's von Mises twin, with the reference and the data joined into one
+// sample as in AddNarrow. The errors of both steps grow with the angle that they must span.
+template <class V>
+HWY_INLINE Slope<V> NarrowSlope(const AccumulatedLaw& law, bool sharp, const Term<V>& term,
+                                V far_chord) {
+  const V kappa = Splat<V>(law.kappa), near_chord = 4.0 - far_chord;
+  const V b = sharp ? term.b : ClosedFormSlope(term.a, term.b, far_chord).value;
+  const V slope = ClosedFormSlope(kappa, b, far_chord).value;
+  // The increment's share of the angle, and how far that stands from zero.
+  const V share = b / (kappa + b), reach = near_chord * share + 2 / law.kappa;
+  const V relative = reach * (sharp ? share : Splat<V>(1)) * 8.0 / (far_chord * far_chord + 1e-12);
+  const V spread = sharp ? Splat<V>(0) : share * 4.0 / (far_chord * far_chord * kappa + 1e-12);
+  const V total = relative + spread + 1e-3;
+  return {slope, hn::IfThenElse(total < 0.5, slope * total, Splat<V>(kUnbounded))};
+}
+
+// A short form of the series, and of its derivative.
+template <bool kSharp, class V>
+HWY_INLINE Slope<V> SeriesSlope(const AccumulatedLaw& law, const Term<V>& term, V far_chord) {
+  const AccumulatedLaw::Rough& rough = law.rough;
+  const size_t order = rough.alphas.size();
+  ScaledBessel<V, 3> of_b(term.b, order), of_a = kSharp ? of_b : ScaledBessel<V, 3>(term.a, order);
+  const V ratio = kSharp ? of_b.ratio : of_a.ratio * of_b.ratio, ratio_squared = ratio * ratio;
+  const V step = ratio * (far_chord - 2.0), zero = Splat<V>(0);
+  V next = zero, after_next = zero, next_slope = zero, after_next_slope = zero;
+  V place = Splat<V>(order);
+  for (size_t l = order; l > 0; --l, place = place - 1.0) {
+    const V bessel = kSharp ? of_b.value : of_a.value * of_b.value;
+    const V weight = bessel * hn::Set(hn::DFromV<V>(), rough.alphas[l - 1]);
+    const V rest = hn::NegMulAdd(ratio_squared, after_next, weight);
+    const V rest_of_slope = hn::NegMulAdd(ratio_squared, after_next_slope, weight * place);
+    after_next = next;
+    after_next_slope = next_slope;
+    next = hn::MulAdd(step, next, rest);
+    next_slope = hn::MulAdd(step, next_slope, rest_of_slope);
+    of_b.StepDown(place + place);
+    if (!kSharp) of_a.StepDown(place + place);
+  }
+  const V scale = 2.0 / (kSharp ? of_b.value : of_a.value * of_b.value);
+  const V sum = 1.0 + scale * hn::MulSub(step * 0.5, next, ratio_squared * after_next);
+  // The errors shrink with the samples' strength, as `ratio` does.
+  const V weakness = AtMost(ratio * 4.0, 1), least = sum - weakness * rough.error;
+  const V slope = scale * ratio * next_slope / AtLeast(sum, 1e-6);
+  const V error = hn::MulAdd(hn::Abs(slope), Splat<V>(rough.error), Splat<V>(rough.slope_error));
+  return {slope, hn::IfThenElse(least > 0.0, error * weakness / least, Splat<V>(kUnbounded))};
+}
+
+// `far_chord` is |1 + exp(j zeta)|^2. The law must be concave.
+template <class V>
+HWY_INLINE Slope<V> SlopeOf(const AccumulatedLaw& law, bool sharp, const Term<V>& term,
+                            V far_chord) {
+  if (sharp && law.is_von_mises) return ClosedFormSlope(Splat<V>(law.kappa), term.b, far_chord);
+  if (law.is_narrow) return NarrowSlope(law, sharp, term, far_chord);
+  return sharp ? SeriesSlope<true>(law, term, far_chord) : SeriesSlope<false>(law, term, far_chord);
+}
+
+}  // namespace phasenoise::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
