@@ -1,7 +1,262 @@
+#include <algorithm>
+#include <cmath>
+
 #include "arrays.h"
+#include "capture/kernels.h"
+#include "capture/parallel.h"
 
 namespace phasenoise {
+namespace capture {
+namespace {
 
-void bind_capture(py::module_) {}
+using py::ssize_t;
+
+constexpr double kFarthest = 1e15;  // samples; times beyond it would overflow as integers
+constexpr double kLongestPeriod = 1e4;
+constexpr ssize_t kMostOutputs = 1 << 26;
+
+template <class T>
+bool all_within(const Input<T>& values, double low, double high) {
+  return std::all_of(values.data(), values.data() + values.size(),
+                     [&](T value) { return value >= low && value <= high; });
+}
+
+// Samples held as (antennas, 2, capacity), of which the first `length` are in use.
+class Window {
+ public:
+  Window(const Input<float>& planes, ssize_t length, const Input<int32_t>& antennas)
+      : planes_(planes.data()), antennas_(antennas.data()), length_(length) {
+    require_shape(planes, {kAnySize, 2, kAnySize}, "planes");
+    require_shape(antennas, {kAnySize}, "antennas");
+    capacity_ = planes.shape(2);
+    require(length >= 0 && length <= capacity_, "length is outside the planes");
+    require(all_within(antennas, 0, planes.shape(0) - 1.0), "no such antenna");
+  }
+
+  Signal row(ssize_t index) const {
+    const float* re = planes_ + 2 * capacity_ * antennas_[index];
+    return {re, re + capacity_, length_};
+  }
+
+ private:
+  const float* planes_;
+  const int32_t* antennas_;
+  ssize_t length_, capacity_;
+};
+
+Pulse pulse_of(const Input<float>& table) {
+  require_shape(table, {kAnySize, kAnySize}, "table");
+  require(table.shape(0) >= 2 && table.shape(1) > 0 && table.shape(1) % kMaxLanes == 0,
+          "table needs two rows or more, of whole vectors");
+  return {table.data(), static_cast<size_t>(table.shape(0) - 1),
+          static_cast<size_t>(table.shape(1))};
+}
+
+Frame frame_of(const Input<Complex>& samples, ssize_t index) {
+  const size_t antennas = samples.shape(1), slots = samples.shape(2);
+  return {samples.data() + index * antennas * slots, antennas, slots};
+}
+
+py::array_t<int64_t> store(const Input<Complex>& samples, py::array planes, ssize_t offset) {
+  require_shape(samples, {kAnySize, kAnySize}, "samples");
+  const ssize_t count = samples.shape(0), antennas = samples.shape(1);
+  float* out = writable<float>(planes, {antennas, 2, kAnySize}, "planes");
+  const ssize_t capacity = planes.shape(2);
+  require(offset >= 0 && offset <= capacity - count, "the samples do not fit");
+  py::array_t<int64_t> unusable(antennas);
+  int64_t* counts = unusable.mutable_data();
+  std::fill_n(counts, antennas, 0);
+  const float* in = reinterpret_cast<const float*>(samples.data());
+  {
+    py::gil_scoped_release release;
+    constexpr ssize_t kRun = 256;  // rows that stay in cache while each antenna is copied
+    for (ssize_t first = 0; first < count; first += kRun) {
+      const ssize_t end = std::min(first + kRun, count);
+      for (ssize_t m = 0; m < antennas; ++m) {
+        float *re = out + 2 * m * capacity + offset, *im = re + capacity;
+        int32_t wild = 0;
+        for (ssize_t i = first; i < end; ++i) {
+          re[i] = in[2 * (i * antennas + m)];
+          im[i] = in[2 * (i * antennas + m) + 1];
+        }
+        const auto is_wild = [&](ssize_t i) {
+          return !(std::abs(re[i]) + std::abs(im[i]) <= kLargest);
+        };
+        for (ssize_t i = first; i < end; ++i) wild += is_wild(i);
+        for (ssize_t i = first; wild && i < end; ++i) {
+          if (is_wild(i)) re[i] = im[i] = 0;
+        }
+        counts[m] += wild;
+      }
+    }
+  }
+  return unusable;
+}
+
+py::array_t<Complex> resample_rows(const Input<float>& planes, ssize_t length,
+                                   const Input<float>& table, const Input<int32_t>& antennas,
+                                   const Input<double>& starts, const Input<double>& periods,
+                                   const Input<double>& frequencies, const Input<Complex>& dc,
+                                   ssize_t count) {
+  const Window window(planes, length, antennas);
+  const Pulse pulse = pulse_of(table);
+  const ssize_t rows = antennas.size();
+  require_shape(starts, {rows}, "starts");
+  require_shape(periods, {rows}, "periods");
+  require_shape(frequencies, {rows}, "frequencies");
+  require_shape(dc, {rows}, "dc");
+  require(all_within(starts, -kFarthest, kFarthest) && all_within(frequencies, -1e3, 1e3) &&
+              all_within(periods, 1 / kLongestPeriod, kLongestPeriod) && count >= 0 &&
+              count <= kMostOutputs,
+          "a start, period, frequency or count is out of range");
+  py::array_t<Complex> out({rows, count});
+  Complex* values = out.mutable_data();
+  {
+    py::gil_scoped_release release;
+    for_each_row(rows, count, [&](ssize_t r) {
+      const Grid grid{starts.data()[r], periods.data()[r], frequencies.data()[r], dc.data()[r]};
+      resample(window.row(r), pulse, grid, count, values + r * count);
+    });
+  }
+  return out;
+}
+
+py::array_t<float> correlate_rows(const Input<float>& planes, ssize_t length,
+                                  const Input<float>& table, const Input<int32_t>& antennas,
+                                  const Input<double>& starts, const Input<Complex>& patterns,
+                                  ssize_t count, double samples_per_symbol, size_t steps,
+                                  const Input<double>& bands, size_t side_bins, double bin_width,
+                                  size_t segment, size_t pieces) {
+  const Window window(planes, length, antennas);
+  const Pulse pulse = pulse_of(table);
+  const ssize_t rows = antennas.size();
+  require_shape(starts, {rows}, "starts");
+  require_shape(patterns, {rows, kAnySize}, "patterns");
+  require_shape(bands, {kAnySize}, "bands");
+  const size_t pattern_length = patterns.shape(1);
+  require(count >= 0 && count <= kMostOutputs && count % kMaxLanes == 0,
+          "count must be whole vectors");
+  require(all_within(starts, -kFarthest, kFarthest) && all_within(bands, -1, 1) &&
+              samples_per_symbol >= 1 && samples_per_symbol <= kLongestPeriod && steps >= 1 &&
+              steps <= 64 && side_bins <= 4096 && std::abs(bin_width) <= 1 && segment >= 1 &&
+              segment <= pattern_length && pieces >= 1 && pieces <= pattern_length,
+          "the search is out of range");
+  const Search search{
+      samples_per_symbol, steps,     bands.data(), static_cast<size_t>(bands.size()),
+      side_bins,          bin_width, segment,      pieces};
+  py::array_t<float> out({ssize_t{3}, rows, count});
+  float* values = out.mutable_data();
+  {
+    py::gil_scoped_release release;
+    for_each_row(rows, count, [&](ssize_t r) {
+      float* share = values + r * count;
+      correlate(window.row(r), pulse, search, starts.data()[r],
+                patterns.data() + r * pattern_length, pattern_length, count,
+                {share, share + rows * count, share + 2 * rows * count});
+    });
+  }
+  return out;
+}
+
+py::tuple follow_frames(const Input<Complex>& samples, const Input<Complex>& weights,
+                        const Input<int32_t>& groups, const Input<float>& snr,
+                        const Input<float>& frequency_variance, const Input<float>& increments,
+                        const Input<Complex>& known, const Input<Complex>& points) {
+  require_shape(samples, {kAnySize, kAnySize, kAnySize}, "samples");
+  require_shape(increments, {kAnySize, kHypotheses}, "increments");
+  const ssize_t frames = samples.shape(0), antennas = samples.shape(1), slots = samples.shape(2);
+  const ssize_t oscillators = increments.shape(0);
+  require_shape(weights, {frames, antennas}, "weights");
+  require_shape(groups, {antennas}, "groups");
+  require_shape(snr, {frames, oscillators}, "snr");
+  require_shape(frequency_variance, {frames, oscillators}, "frequency_variance");
+  require_shape(known, {slots}, "known");
+  require_shape(points, {kAnySize}, "points");
+  require(oscillators > 0 && all_within(groups, 0, oscillators - 1.0), "no such oscillator");
+  py::array_t<Complex> symbols({frames, slots});
+  py::array_t<float> frequency({frames, oscillators});
+  py::array_t<float> misfit({frames, oscillators, static_cast<ssize_t>(kHypotheses)});
+  py::array_t<float> scores({frames, static_cast<ssize_t>(kHypotheses)});
+  const Followed out{symbols.mutable_data(), frequency.mutable_data(), misfit.mutable_data(),
+                     scores.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    for_each_row(frames, antennas * slots, [&](ssize_t f) {
+      const ssize_t first = f * oscillators;
+      const Loops loops{weights.data() + f * antennas,
+                        groups.data(),
+                        static_cast<size_t>(oscillators),
+                        snr.data() + first,
+                        frequency_variance.data() + first,
+                        increments.data(),
+                        known.data(),
+                        points.data(),
+                        static_cast<size_t>(points.size())};
+      follow(frame_of(samples, f), loops,
+             {out.symbols + f * slots, out.frequency + first, out.misfit + first * kHypotheses,
+              out.scores + f * kHypotheses});
+    });
+  }
+  return py::make_tuple(symbols, frequency, misfit, scores);
+}
+
+py::tuple fit_frames(const Input<Complex>& samples, const Input<Complex>& symbols,
+                     const Input<float>& slope, const Input<double>& spin,
+                     const Input<double>& dc_spin, const Input<int32_t>& reach) {
+  require_shape(samples, {kAnySize, kAnySize, kAnySize}, "samples");
+  const ssize_t frames = samples.shape(0), antennas = samples.shape(1), slots = samples.shape(2);
+  require_shape(symbols, {frames, slots}, "symbols");
+  require_shape(slope, {kAnySize}, "slope");
+  require_shape(spin, {frames, antennas}, "spin");
+  require_shape(dc_spin, {frames, antennas}, "dc_spin");
+  require_shape(reach, {frames, antennas}, "reach");
+  require(slots > 0 && all_within(reach, 1, INT32_MAX), "slots and reach must be 1 or more");
+  const ssize_t blocks = (slots + kFitBlock - 1) / kFitBlock;
+  constexpr ssize_t kFields = sizeof(Fitted) / sizeof(float);
+  py::array_t<float> fitted({frames, antennas, kFields}), information({frames, ssize_t{3}});
+  py::array_t<float> power({frames, antennas, blocks}), residual({frames, antennas, blocks});
+  py::array_t<Complex> steady({frames, antennas, slots}), combined({frames, slots});
+  const Fit out{reinterpret_cast<Fitted*>(fitted.mutable_data()),
+                steady.mutable_data(),
+                combined.mutable_data(),
+                information.mutable_data(),
+                power.mutable_data(),
+                residual.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    for_each_row(frames, antennas * slots, [&](ssize_t f) {
+      const ssize_t first = f * antennas;
+      const Model model{
+          symbols.data() + f * slots, slope.data(),           static_cast<size_t>(slope.size()),
+          spin.data() + first,        dc_spin.data() + first, reach.data() + first};
+      fit(frame_of(samples, f), model,
+          {out.antennas + first, out.steady + first * slots, out.combined + f * slots,
+           out.information + 3 * f, out.power + first * blocks, out.residual + first * blocks});
+    });
+  }
+  return py::make_tuple(fitted, steady, combined, information, power, residual);
+}
+
+}  // namespace
+}  // namespace capture
+
+void bind_capture(py::module_ module) {
+  using namespace capture;
+  using namespace py::literals;
+  module.attr("LANES") = kMaxLanes;
+  module.attr("HYPOTHESES") = kHypotheses;
+  module.attr("FIT_BLOCK") = kFitBlock;
+  module.attr("LARGEST") = kLargest;
+  module.def("store", store, "samples"_a, "planes"_a, "offset"_a);
+  module.def("resample", resample_rows, "planes"_a, "length"_a, "table"_a, "antennas"_a, "starts"_a,
+             "periods"_a, "frequencies"_a, "dc"_a, "count"_a);
+  module.def("correlate", correlate_rows, "planes"_a, "length"_a, "table"_a, "antennas"_a,
+             "starts"_a, "patterns"_a, "count"_a, "samples_per_symbol"_a, "steps"_a, "bands"_a,
+             "side_bins"_a, "bin_width"_a, "segment"_a, "pieces"_a);
+  module.def("follow", follow_frames, "samples"_a, "weights"_a, "groups"_a, "snr"_a,
+             "frequency_variance"_a, "increments"_a, "known"_a, "points"_a);
+  module.def("fit", fit_frames, "samples"_a, "symbols"_a, "slope"_a, "spin"_a, "dc_spin"_a,
+             "reach"_a);
+}
 
 }  // namespace phasenoise

@@ -1,0 +1,54 @@
+import numpy as np
+from numpy.typing import ArrayLike
+
+LANES: int
+HYPOTHESES: int
+FIT_BLOCK: int
+LARGEST: float
+
+def store(samples: np.ndarray, planes: np.ndarray, offset: int) -> np.ndarray: ...
+def resample(
+    planes: np.ndarray,
+    length: int,
+    table: np.ndarray,
+    antennas: ArrayLike,
+    starts: ArrayLike,
+    periods: ArrayLike,
+    frequencies: ArrayLike,
+    dc: ArrayLike,
+    count: int,
+) -> np.ndarray: ...
+def correlate(
+    planes: np.ndarray,
+    length: int,
+    table: np.ndarray,
+    antennas: ArrayLike,
+    starts: ArrayLike,
+    patterns: np.ndarray,
+    count: int,
+    samples_per_symbol: float,
+    steps: int,
+    bands: ArrayLike,
+    side_bins: int,
+    bin_width: float,
+    segment: int,
+    pieces: int,
+) -> np.ndarray: ...
+def follow(
+    samples: np.ndarray,
+    weights: np.ndarray,
+    groups: np.ndarray,
+    snr: np.ndarray,
+    frequency_variance: np.ndarray,
+    increments: np.ndarray,
+    known: np.ndarray,
+    points: np.ndarray,
+) -> tuple[np.ndarray, ...]: ...
+def fit(
+    samples: np.ndarray,
+    symbols: np.ndarray,
+    slope: np.ndarray,
+    spin: np.ndarray,
+    dc_spin: np.ndarray,
+    reach: np.ndarray,
+) -> tuple[np.ndarray, ...]: ...

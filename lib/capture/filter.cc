@@ -1,0 +1,274 @@
+// The matched filter at arbitrary times and frequencies, and the pattern search built on it.
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "capture/kernels.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "capture/filter.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/aligned_allocator.h>
+#include <hwy/highway.h>
+
+#include "capture/planes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace phasenoise::capture {
+namespace HWY_NAMESPACE {
+
+constexpr double kSamplesAtOnce = 2048;  // stay in the first-level cache
+
+// DC is the mean of this many symbols. Few let data with a mean of their own disturb a pattern
+// less, but take too much from a short pattern.
+constexpr double dc_block_symbols(size_t pattern_length) { return pattern_length < 32 ? 128 : 32; }
+
+void subtract(const float* from, float value, size_t count, float* to) {
+  const Tag d;
+  size_t i = 0;
+  for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+    hn::StoreU(hn::Sub(hn::LoadU(d, from + i), hn::Set(d, value)), d, to + i);
+  }
+  for (; i < count; ++i) to[i] = from[i] - value;
+}
+
+// Samples [first, first + count) less their DC: `dc`, or the mean of each `dc_block` if that is
+// set.
+void fetch(const Signal& signal, int64_t first, int64_t count, Complex dc, int64_t dc_block,
+           Planes& out) {
+  out.hold(count);
+  const int64_t begin = std::clamp<int64_t>(-first, 0, count);
+  const int64_t end = std::clamp<int64_t>(signal.length - first, begin, count);
+  const auto copy = [&](const float* from, float level, float* to) {
+    std::fill(to, to + begin, 0.0f);
+    std::fill(to + end, to + count, 0.0f);
+    for (int64_t i = begin, size; i < end; i += size) {
+      size = dc_block && end - i >= 2 * dc_block ? dc_block : end - i;
+      const float* block = from + (first + i);
+      subtract(block, dc_block ? mean(block, size) : level, size, to + i);
+    }
+  };
+  copy(signal.re, dc.real(), out.re.data());
+  copy(signal.im, dc.imag(), out.im.data());
+}
+
+// The samples that `count` outputs from time `start` on depend on.
+struct Span {
+  int64_t first, count;
+  double fraction;
+
+  Span(const Pulse& pulse, double start, double period, size_t outputs)
+      : first(static_cast<int64_t>(std::floor(start)) - static_cast<int64_t>(pulse.taps / 2 - 1)),
+        count(static_cast<int64_t>(period * static_cast<double>(outputs) + 2) + pulse.taps),
+        fraction(start - std::floor(start)) {}
+};
+
+void filter(const Planes& in, const Pulse pulse, double fraction, double period, size_t count,
+            float* out_re, float* out_im, size_t stride) {
+  const Tag d;
+  constexpr double kOne = 4294967296.0;  // time is in fixed point
+  const uint64_t step = static_cast<uint64_t>(period * kOne + 0.5);
+  uint64_t time = static_cast<uint64_t>(fraction * kOne);
+  const float *in_re = in.re.data(), *in_im = in.im.data();
+  for (size_t k = 0; k < count; ++k, time += step) {
+    const size_t phase = ((time & 0xffffffff) * pulse.phases + 0x80000000) >> 32;
+    const float* taps = pulse.table + phase * pulse.taps;
+    const float *re = in_re + (time >> 32), *im = in_im + (time >> 32);
+    auto sum_re = hn::Zero(d), sum_im = hn::Zero(d);
+    for (size_t j = 0; j < pulse.taps; j += hn::Lanes(d)) {
+      const auto tap = hn::LoadU(d, taps + j);
+      sum_re = hn::MulAdd(tap, hn::LoadU(d, re + j), sum_re);
+      sum_im = hn::MulAdd(tap, hn::LoadU(d, im + j), sum_im);
+    }
+    out_re[k * stride] = hn::GetLane(hn::SumOfLanes(d, sum_re));
+    out_im[k * stride] = hn::GetLane(hn::SumOfLanes(d, sum_im));
+  }
+}
+
+void resample(const Signal& signal, const Pulse& pulse, const Grid& grid, size_t count,
+              Complex* out) {
+  thread_local Planes samples;
+  const size_t at_once = static_cast<size_t>(std::max(kSamplesAtOnce / grid.period, 16.0));
+  for (size_t done = 0; done < count; done += at_once) {
+    const size_t outputs = std::min(at_once, count - done);
+    const Span span(pulse, grid.start + grid.period * static_cast<double>(done), grid.period,
+                    outputs);
+    fetch(signal, span.first, span.count, grid.dc, 0, samples);
+    const double turns = grid.frequency * (static_cast<double>(span.first) - grid.start);
+    mix(samples, span.count, turns, grid.frequency, samples);
+    float* parts = reinterpret_cast<float*>(out + done);
+    filter(samples, pulse, span.fraction, grid.period, outputs, parts, parts + 1, 2);
+  }
+}
+
+// Correlates one pattern at a vector of positions with every frequency bin of a band.
+class Correlator {
+ public:
+  Correlator(const Search& search, const Complex* pattern, size_t length)
+      : search_(search),
+        length_(length),
+        pairs_((length / search.pieces / search.segment + 2) / 2),
+        pattern_(pattern, pattern + length),
+        scratch_(hwy::AllocateAligned<float>(kMaxLanes * 2 * (2 * pairs_ + search.side_bins + 2))) {
+    for (size_t piece = 0; piece < search.pieces; ++piece) {
+      float energy = 1e-30f;
+      for (size_t k = edge(piece); k < edge(piece + 1); ++k) energy += std::norm(pattern_[k]);
+      for (size_t k = edge(piece); k < edge(piece + 1); ++k) pattern_[k] /= std::sqrt(energy);
+    }
+    // Bins are worked on in twos, so one more than needed may be. Time counts from the middle.
+    for (size_t bin = 1; bin <= search.side_bins + 1; ++bin) {
+      const double angle = kTurn * search.bin_width * static_cast<double>(bin * search.segment);
+      const auto step = std::polar(1.0, angle);
+      auto turn = std::polar(1.0, angle / 2);
+      for (size_t i = 0; i < pairs_; ++i, turn *= step) turns_.emplace_back(turn);
+    }
+  }
+
+  // Raises the vectors at `best` wherever this band matches better.
+  void improve(const float* re, const float* im, float band, const Matches& best) {
+    const Tag d;
+    const size_t bins = 2 * search_.side_bins + 1;
+    float* explained = scratch_.get();
+    for (size_t bin = 0; bin < bins + 2; ++bin)
+      hn::Store(hn::Zero(d), d, explained + bin * kMaxLanes);
+    auto energy = hn::Set(d, 1e-35f);
+    for (size_t piece = 0; piece < search_.pieces; ++piece) {
+      energy = hn::Add(energy, add_piece(re, im, edge(piece), edge(piece + 1)));
+    }
+    auto most = hn::Load(d, explained), frequency = hn::Set(d, band);
+    for (size_t bin = 1; bin < bins; ++bin) {
+      const float offset =
+          static_cast<float>(search_.bin_width) * static_cast<float>((bin + 1) / 2);
+      const auto value = hn::Load(d, explained + bin * kMaxLanes);
+      const auto here = hn::Set(d, bin % 2 ? band + offset : band - offset);
+      frequency = hn::IfThenElse(hn::Gt(value, most), here, frequency);
+      most = hn::Max(most, value);
+    }
+    const auto share = hn::Div(most, energy), before = hn::LoadU(d, best.share);
+    const auto power = hn::Mul(energy, hn::Set(d, 1.0f / static_cast<float>(length_)));
+    frequency = hn::IfThenElse(hn::Gt(share, before), frequency, hn::LoadU(d, best.frequency));
+    hn::StoreU(frequency, d, best.frequency);
+    hn::StoreU(hn::Max(share, before), d, best.share);
+    hn::StoreU(hn::Max(power, hn::LoadU(d, best.power)), d, best.power);
+  }
+
+ private:
+  size_t edge(size_t piece) const { return piece * length_ / search_.pieces; }
+
+  // Adds what symbols [begin, end) explain in each bin, and returns their energy.
+  Vector add_piece(const float* re, const float* im, size_t begin, size_t end) {
+    const Tag d;
+    const size_t steps = search_.steps, segment = search_.segment, side_bins = search_.side_bins;
+    const Complex* pattern = pattern_.data();
+    float* explained = scratch_.get();
+    float* sums = explained + (2 * side_bins + 3) * kMaxLanes;
+    const auto explain = [&](size_t bin, Vector x, Vector y) HWY_ATTR {
+      float* total = explained + bin * kMaxLanes;
+      hn::Store(hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Load(d, total))), d, total);
+    };
+
+    auto energy_re = hn::Zero(d), energy_im = energy_re, all_re = energy_re, all_im = energy_re;
+    for (size_t k = begin, used = 0; used < 2 * pairs_; ++used) {
+      auto rr = hn::Zero(d), ii = rr, ir = rr, ri = rr;
+      for (const size_t stop = std::min(k + segment, end); k < stop; ++k) {
+        const auto x = hn::LoadU(d, re + k * steps), y = hn::LoadU(d, im + k * steps);
+        const auto p = hn::Set(d, pattern[k].real()), q = hn::Set(d, pattern[k].imag());
+        rr = hn::MulAdd(x, p, rr), ii = hn::MulAdd(y, q, ii);
+        ir = hn::MulAdd(y, p, ir), ri = hn::MulAdd(x, q, ri);
+        energy_re = hn::MulAdd(x, x, energy_re), energy_im = hn::MulAdd(y, y, energy_im);
+      }
+      const auto x = hn::Add(rr, ii), y = hn::Sub(ir, ri);
+      hn::Store(x, d, sums + 2 * used * kMaxLanes);
+      hn::Store(y, d, sums + (2 * used + 1) * kMaxLanes);
+      all_re = hn::Add(all_re, x), all_im = hn::Add(all_im, y);
+    }
+    explain(0, all_re, all_im);
+
+    // Segments on opposite sides of the middle share a cosine as their sum and a sine as their
+    // difference. Bins on opposite sides of the centre share all four products.
+    float* middle = sums + 2 * pairs_ * kMaxLanes;
+    for (size_t i = 0; side_bins && i < pairs_; ++i) {
+      for (size_t part : {size_t{0}, kMaxLanes}) {
+        float *early = middle - 2 * (i + 1) * kMaxLanes + part,
+              *late = middle + 2 * i * kMaxLanes + part;
+        const auto u = hn::Load(d, early), v = hn::Load(d, late);
+        hn::Store(hn::Add(v, u), d, early);
+        hn::Store(hn::Sub(v, u), d, late);
+      }
+    }
+    for (size_t bin = 0; bin < side_bins; bin += 2) {
+      const Complex* turns = turns_.data() + bin * pairs_;
+      auto xc = hn::Zero(d), ys = xc, yc = xc, xs = xc, xc2 = xc, ys2 = xc, yc2 = xc, xs2 = xc;
+      for (size_t i = 0; i < pairs_; ++i) {
+        const float *even = middle - 2 * (i + 1) * kMaxLanes, *odd = middle + 2 * i * kMaxLanes;
+        const auto even_x = hn::Load(d, even), even_y = hn::Load(d, even + kMaxLanes);
+        const auto odd_x = hn::Load(d, odd), odd_y = hn::Load(d, odd + kMaxLanes);
+        auto c = hn::Set(d, turns[i].real()), s = hn::Set(d, turns[i].imag());
+        xc = hn::MulAdd(even_x, c, xc), ys = hn::MulAdd(odd_y, s, ys);
+        yc = hn::MulAdd(even_y, c, yc), xs = hn::MulAdd(odd_x, s, xs);
+        c = hn::Set(d, turns[pairs_ + i].real()), s = hn::Set(d, turns[pairs_ + i].imag());
+        xc2 = hn::MulAdd(even_x, c, xc2), ys2 = hn::MulAdd(odd_y, s, ys2);
+        yc2 = hn::MulAdd(even_y, c, yc2), xs2 = hn::MulAdd(odd_x, s, xs2);
+      }
+      explain(2 * bin + 1, hn::Add(xc, ys), hn::Sub(yc, xs));
+      explain(2 * bin + 2, hn::Sub(xc, ys), hn::Add(yc, xs));
+      explain(2 * bin + 3, hn::Add(xc2, ys2), hn::Sub(yc2, xs2));
+      explain(2 * bin + 4, hn::Sub(xc2, ys2), hn::Add(yc2, xs2));
+    }
+    return hn::Add(energy_re, energy_im);
+  }
+
+  const Search search_;
+  const size_t length_, pairs_;
+  std::vector<Complex> pattern_, turns_;
+  hwy::AlignedFreeUniquePtr<float[]> scratch_;
+};
+
+void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
+               const Complex* pattern, size_t pattern_length, size_t count, const Matches& out) {
+  thread_local Planes samples, mixed, filtered;
+  const double period = search.samples_per_symbol / static_cast<double>(search.steps);
+  const size_t outputs = count + (pattern_length - 1) * search.steps;
+  const Span span(pulse, start, period, outputs);
+  const auto dc_block =
+      static_cast<int64_t>(std::ceil(dc_block_symbols(pattern_length) * search.samples_per_symbol));
+  fetch(signal, span.first, span.count, 0, dc_block, samples);
+  filtered.hold(outputs);
+  for (float* values : {out.share, out.frequency, out.power}) std::fill_n(values, count, 0.0f);
+
+  Correlator correlator(search, pattern, pattern_length);
+  for (size_t b = 0; b < search.band_count; ++b) {
+    const double band = search.bands[b];
+    if (band != 0) mix(samples, span.count, 0, band / search.samples_per_symbol, mixed);
+    filter(band != 0 ? mixed : samples, pulse, span.fraction, period, outputs, filtered.re.data(),
+           filtered.im.data(), 1);
+    for (size_t i = 0; i < count; i += hn::Lanes(Tag())) {
+      correlator.improve(&filtered.re[i], &filtered.im[i], static_cast<float>(band),
+                         {out.share + i, out.frequency + i, out.power + i});
+    }
+  }
+}
+
+}  // namespace HWY_NAMESPACE
+}  // namespace phasenoise::capture
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace phasenoise::capture {
+
+HWY_EXPORT(resample);
+HWY_EXPORT(correlate);
+
+void resample(const Signal& signal, const Pulse& pulse, const Grid& grid, size_t count,
+              Complex* out) {
+  HWY_DYNAMIC_DISPATCH(resample)(signal, pulse, grid, count, out);
+}
+
+void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
+               const Complex* pattern, size_t pattern_length, size_t count, const Matches& out) {
+  HWY_DYNAMIC_DISPATCH(correlate)(signal, pulse, search, start, pattern, pattern_length, count,
+                                  out);
+}
+
+}  // namespace phasenoise::capture
+#endif

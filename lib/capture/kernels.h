@@ -1,0 +1,120 @@
+// Inner loops of the burst receiver. bindings.cc checks every size before calling them.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <cstdint>
+
+namespace phasenoise::capture {
+
+using Complex = std::complex<float>;
+
+constexpr size_t kMaxLanes = 16;   // tap counts are multiples of this
+constexpr size_t kHypotheses = 8;  // phase-noise levels that `follow` tries at once
+constexpr size_t kFitBlock = 16;   // symbols in each local mean of `fit`
+constexpr float kLargest = 1e12f;  // sums of squares of anything larger overflow
+
+// One antenna's samples. Those outside [0, length) count as zero.
+struct Signal {
+  const float* re;
+  const float* im;
+  int64_t length;
+};
+
+// A polyphase filter: row p serves a time p / phases past a sample, for p = 0 ... phases.
+struct Pulse {
+  const float* table;
+  size_t phases;
+  size_t taps;
+};
+
+// Where to sample a signal, and what to take out of it first.
+struct Grid {
+  double start;      // samples
+  double period;     // samples
+  double frequency;  // cycles per sample, with phase zero at `start`
+  Complex dc;
+};
+
+void resample(const Signal& signal, const Pulse& pulse, const Grid& grid, size_t count,
+              Complex* out);
+
+// What `correlate` tries at each position. Frequencies are in cycles per symbol.
+struct Search {
+  double samples_per_symbol;
+  size_t steps;  // positions per symbol
+  const double* bands;
+  size_t band_count;
+  size_t side_bins;  // on each side of a band's centre
+  double bin_width;
+  size_t segment;  // symbols summed before the bins are told apart
+  size_t pieces;   // parts of the pattern whose phases may differ
+};
+
+struct Matches {
+  float* share;  // of the energy that the pattern explains, at the best frequency
+  float* frequency;
+  float* power;
+};
+
+void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
+               const Complex* pattern, size_t pattern_length, size_t count, const Matches& out);
+
+// A frame at one sample per symbol, and what is known of it.
+struct Frame {
+  const Complex* samples;  // (antennas, slots)
+  size_t antennas;
+  size_t slots;
+};
+
+struct Loops {
+  const Complex* weights;  // (antennas): sum an oscillator's antennas to unit gain
+  const int32_t* groups;   // (antennas)
+  size_t oscillators;
+  const float* snr;                 // (oscillators)
+  const float* frequency_variance;  // (oscillators), before the frame
+  const float* increments;          // (oscillators, kHypotheses): variances to try
+  const Complex* known;             // (slots), zero in data slots
+  const Complex* points;
+  size_t point_count;
+};
+
+struct Followed {
+  Complex* symbols;  // (slots), under the best hypothesis
+  float* frequency;  // (oscillators), radians per symbol, likewise
+  float* misfit;     // (oscillators, kHypotheses): mean squared prediction error
+  float* scores;     // (kHypotheses): nats against each
+};
+
+void follow(const Frame& frame, const Loops& loops, const Followed& out);
+
+// What `fit` compares a frame with. Arrays by antenna unless said.
+struct Model {
+  const Complex* symbols;  // (slots)
+  const float* slope;      // of the overall pulse, 1 ... slope_count symbols after its peak
+  size_t slope_count;
+  const double* spin;     // radians per symbol left in the samples
+  const double* dc_spin;  // radians per symbol at which DC turns
+  const int32_t* reach;   // symbols on each side that give a sample's phase
+};
+
+// One antenna against the model, once its phase is aligned.
+struct Fitted {
+  float amplitude;
+  float noise;            // twice the variance along the symbols, which phase errors hardly touch
+  float dc_re, dc_im;     // as it appears in the first slot
+  float late, late_ramp;  // sums of the timing error times its information, and times the slot
+};
+
+struct Fit {
+  Fitted* antennas;
+  Complex* steady;     // (antennas, slots): the samples without their spin
+  Complex* combined;   // (slots): aligned samples, summed with weights amplitude / noise
+  float* information;  // (3): timing information summed with weights 1, slot and slot^2
+  float* power;        // (antennas, blocks): mean over each kFitBlock slots
+  float* residual;     // (antennas, blocks): likewise, of what the model leaves unexplained
+};
+
+void fit(const Frame& frame, const Model& model, const Fit& out);
+
+}  // namespace phasenoise::capture

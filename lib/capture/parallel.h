@@ -1,0 +1,75 @@
+// Spreading independent rows over a few threads.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <memory>
+#include <mutex>
+#include <system_error>
+#include <thread>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+#include "denormals.h"
+
+namespace phasenoise::capture {
+
+inline size_t usable_cores() {
+#ifdef __linux__
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof(cores), &cores) == 0) return CPU_COUNT(&cores);
+#endif
+  return std::thread::hardware_concurrency();
+}
+
+struct RowQueue {
+  std::atomic<size_t> next{0};
+  std::mutex mutex;
+  std::condition_variable progress;
+  size_t done = 0;
+  std::exception_ptr error;
+};
+
+// Calls work(row) for each row below `rows`, each of which makes about `outputs` values.
+//
+// The caller waits for rows, not for threads: on a busy machine, a helper that starts late finds
+// nothing left, touches only the queue that it shares, and has held nobody up.
+template <class Work>
+void for_each_row(size_t rows, size_t outputs, const Work& work) {
+  constexpr size_t kMostThreads = 4;             // beyond this, Python sets the pace
+  constexpr size_t kOutputsPerThread = 1 << 15;  // fewer would not pay for starting it
+  const auto queue = std::make_shared<RowQueue>();
+  const auto take_rows = [queue, rows, task = &work] {
+    const FlushDenormals flush;
+    size_t taken = 0;
+    std::exception_ptr error;
+    for (size_t row; (row = queue->next++) < rows; ++taken) {
+      try {
+        (*task)(row);
+      } catch (...) {
+        error = std::current_exception();
+      }
+    }
+    const std::lock_guard lock(queue->mutex);
+    queue->done += taken;
+    if (error) queue->error = error;
+    queue->progress.notify_one();
+  };
+  const size_t threads =
+      std::min({kMostThreads, usable_cores(), rows, rows * outputs / kOutputsPerThread});
+  try {
+    for (size_t i = 1; i < threads; ++i) std::thread(take_rows).detach();
+  } catch (const std::system_error&) {
+    // The caller does the rows of threads that cannot be started.
+  }
+  take_rows();
+  std::unique_lock lock(queue->mutex);
+  queue->progress.wait(lock, [&] { return queue->done == rows; });
+  if (queue->error) std::rethrow_exception(queue->error);
+}
+
+}  // namespace phasenoise::capture
