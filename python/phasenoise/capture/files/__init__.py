@@ -1,0 +1,1 @@
+"""Reading recordings as they come, and writing SigMF."""
