@@ -1,0 +1,131 @@
+"""Handing synchronised frames to the detectors."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from ..detection import registry
+from ..detection.base import Decisions
+from ..detection.tracking import track_bursts
+from ..errors import InputError
+from ..model import checks
+from ..model.laws import WrappedGaussian
+from ..model.link import Link
+from . import coherent
+from .layout import FrameLayout
+
+_TRACKERS = ("auto", "tracking", "smoothing")
+_SPREAD_STEP = 3.0  # estimates are rounded to its powers, so that frames can share a detector
+_LEAST_SPREAD = 1e-6  # rad^2; the frequency estimate leaves about this much
+
+
+class BurstDetector:
+    """Decides frames whose levels and phase noise may differ from each other.
+
+    "auto" is smoothing, except in frames whose phases are so well known that it would add nothing.
+
+    Args:
+        known: the fields of `link` to rely on rather than estimate.
+    """
+
+    def __init__(
+        self, link: Link, layout: FrameLayout, name: str, soft: bool, known: Collection[str]
+    ) -> None:
+        self.name = checks.choice("detector", name, registry.DETECTORS)
+        if self.name == "genie":
+            raise InputError("the genie detector needs the true phases, which no recording has")
+        self.bits = link.bits_per_symbol if soft else 0
+        registry.make_detector(link, self.name, soft)  # refuses what it cannot do
+        self._link, self._layout = link, layout
+        self._knows_levels = "gains" in known or "snr_db" in known
+        self._knows_phase_noise = "phase_noise" in known
+
+    def decide(
+        self, samples: np.ndarray, combined: np.ndarray, snr: np.ndarray, spread: np.ndarray
+    ) -> Decisions:
+        """Decide `samples`, (frames, slots, antennas) with unit noise.
+
+        The rest is as the synchroniser gives it: `combined` (frames, slots), `snr` (frames,
+        antennas) and `spread` (frames,).
+        """
+        if self.name != "auto":
+            return self._run_detector(samples, snr, spread)
+        data = combined[:, self._layout.data_slots]
+        decisions = coherent.decide(self._link, data, snr.sum(axis=1), self.bits)
+        if (hard := ~coherent.is_locked(self._link, snr, spread)).any():
+            smoothed = self._run_detector(samples[hard], snr[hard], spread[hard])
+            decisions.indices[hard], decisions.llrs[hard] = smoothed.indices, smoothed.llrs
+        return decisions
+
+    def _run_detector(self, samples: np.ndarray, snr: np.ndarray, spread: np.ndarray) -> Decisions:
+        decisions = Decisions.blank((len(samples), self._link.data_symbols), self.bits)
+        settings = np.column_stack([self._spread_steps(spread), self._rounded_db(snr)])
+        distinct, setting_of = np.unique(settings, axis=0, return_inverse=True)
+        decide = self._track if self.name in _TRACKERS else self._from_pilots
+        for index, (spread_step, *snr_db) in enumerate(distinct):
+            frames = np.flatnonzero(setting_of.ravel() == index)
+            part = decide(self._model(spread_step, np.array(snr_db)), samples[frames])
+            decisions.indices[frames], decisions.llrs[frames] = part.indices, part.llrs
+        return decisions
+
+    def _spread_steps(self, spread: np.ndarray) -> np.ndarray:
+        if self._knows_phase_noise:
+            return np.zeros(len(spread))
+        return np.round(np.log(spread.clip(_LEAST_SPREAD)) / math.log(_SPREAD_STEP))
+
+    def _rounded_db(self, snr: np.ndarray) -> np.ndarray:
+        if self._knows_levels:
+            return np.zeros((len(snr), 1))
+        snr_db = 10 * np.log10(snr.clip(1e-3))
+        if self.name in _TRACKERS or self._link.channel == "fading":
+            # These learn each gain from the samples, and need only a level that none far exceeds.
+            return 10 * np.ceil(snr_db.max(axis=1, keepdims=True) / 10)
+        return 2 * np.round(snr_db / 2)
+
+    def _model(self, spread_step: float, snr_db: np.ndarray) -> Link:
+        """The link that a detector should assume for whitened samples."""
+        link = self._link
+        gains = np.abs(link.amplitudes) if self._knows_levels else 10 ** (snr_db / 20)
+        changes = {
+            "snr_db": 0,
+            "gains": np.broadcast_to(gains, link.antennas).tolist(),
+            "noise_power": 1.0,
+            "continuous": False,
+            "waveform": None,
+        }
+        if not self._knows_phase_noise:
+            law = WrappedGaussian(_SPREAD_STEP**spread_step)
+            changes |= {"phase_noise": law, "tx_phase_noise": None}
+        return link.replace(**changes)
+
+    def _track(self, link: Link, samples: np.ndarray) -> Decisions:
+        preamble = self._layout.preamble
+        samples[:, : len(preamble)] /= preamble[:, None]
+        return track_bursts(
+            link.replace(channel="fading"),
+            samples,
+            self._layout.known != 0,
+            smooth=self.name != "tracking",
+            soft=self.bits > 0,
+        )
+
+    def _from_pilots(self, link: Link, samples: np.ndarray) -> Decisions:
+        """The paper's detectors, for which the last symbol of the preamble is the first pilot."""
+        preamble, spacing = self._layout.preamble, self._layout.pilot_spacing
+        frames, _, antennas = samples.shape
+        # Radios that share an oscillator still start at different phases.
+        opening = np.einsum("fkm,k->fm", samples[:, : len(preamble)], preamble.conj())
+        wire = samples[:, len(preamble) - 1 :] * np.exp(-1j * np.angle(opening))[:, None]
+        wire[:, 0] /= preamble[-1]
+        wire = np.pad(wire, [(0, 0), (0, -wire.shape[1] % (spacing + 1)), (0, 0)])
+        wire = wire.reshape(-1, spacing + 1, antennas).astype(np.complex64, copy=False)
+        detector = registry.make_detector(
+            link.replace(data_symbols=spacing), self.name, self.bits > 0
+        )
+        indices, llrs, _ = detector.decide(wire[:, 0], wire[:, 1:])
+        padded, count = indices.size // frames, self._link.data_symbols
+        return Decisions(
+            indices.reshape(frames, padded)[:, :count],
+            llrs.reshape(frames, padded, self.bits)[:, :count],
+        )

@@ -1,0 +1,58 @@
+"""What the receiver hands out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Consecutive decoded frames. Antennas that did not hear a frame have NaN in it.
+
+    Attributes:
+        indices: (frames, data_symbols) uint8 indices into the constellation.
+        llrs: (frames, data_symbols, bits) float32 ln P(1)/P(0); no bits unless soft output is on.
+        samples: (frames, slots, antennas) complex64 after synchronisation, with unit noise.
+        start: (frames, antennas) the sample at the peak of the preamble's first symbol.
+        snr_db: (frames, antennas) per symbol.
+        noise_power: (frames, antennas) of the samples.
+        frequency_offset: (frames, antennas) cycles per sample.
+        clock_offset_ppm: (frames, antennas) how much faster the antenna's sample clock runs.
+        clipped: (frames, antennas) bool.
+        spread: (frames,) the phase noise, rad^2 per symbol.
+    """
+
+    indices: np.ndarray
+    llrs: np.ndarray
+    samples: np.ndarray
+    start: np.ndarray
+    snr_db: np.ndarray
+    noise_power: np.ndarray
+    frequency_offset: np.ndarray
+    clock_offset_ppm: np.ndarray
+    clipped: np.ndarray
+    spread: np.ndarray
+
+
+CAUSES = {
+    "start": "a frame is cut off by the start",
+    "end": "a frame is cut off by the end",
+    "gap": "a frame is broken by missing samples",
+    "no-preamble": "there is signal without a preamble",
+}
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Samples `start` to `stop`, roughly, held signal that gave no symbols.
+
+    `cause` is "start" or "end" (of the stream), "gap" (samples are missing within a frame, or its
+    signal stops) or "no-preamble".
+    """
+
+    cause: str
+    start: int
+    stop: int
+
+    def __str__(self) -> str:
+        return f"samples {self.start:,} to {self.stop:,}: {CAUSES[self.cause]}"

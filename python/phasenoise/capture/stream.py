@@ -1,0 +1,56 @@
+"""Running a recording through the receiver."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..errors import InputError
+from .receiver import Receiver
+from .recording import Recording
+from .results import Frames, Loss
+
+
+def _read_ahead(chunks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """The same chunks, each read and hashed while the one before is in use."""
+    with ThreadPoolExecutor(1) as reader:
+        ahead = reader.submit(next, chunks, None)
+        while (chunk := ahead.result()) is not None:
+            ahead = reader.submit(next, chunks, None)
+            yield chunk
+
+
+def receive(
+    recording: Recording, receiver: Receiver, on_progress: Callable[[int], object] | None = None
+) -> Iterator[Frames | Loss]:
+    """Everything that a new `receiver` makes of `recording`, which must hold a whole frame."""
+    seen: Frames | Loss | None = None
+    for result in _results(recording, receiver, on_progress):
+        seen = seen if isinstance(seen, Frames) else result
+        yield result
+    if isinstance(seen, Loss):
+        raise InputError(
+            f"no whole frame found in {recording.name}; the last one seen was at {seen}"
+        )
+    if seen is None:
+        raise InputError(
+            f"no preamble found in {recording.name}, read as {recording.length:,} samples of "
+            f"{recording.antennas} channel{'s' * (recording.antennas > 1)}. Check the link's "
+            "preamble, samples_per_symbol, max_frequency_offset_hz and max_skew_samples, and "
+            "that the signal is above the noise"
+        )
+
+
+def _results(
+    recording: Recording, receiver: Receiver, on_progress: Callable[[int], object] | None
+) -> Iterator[Frames | Loss]:
+    gaps = np.array(recording.gaps, dtype=np.int64)
+    for chunk in _read_ahead(recording.chunks(receiver.batch)):
+        within = gaps[(gaps >= receiver.position) & (gaps < receiver.position + len(chunk))]
+        for index, part in enumerate(np.split(chunk, within - receiver.position)):
+            if index:
+                receiver.mark_gap()
+            yield from receiver.process(part)
+        if on_progress:
+            on_progress(receiver.position)
+    yield from receiver.finish()

@@ -1,0 +1,75 @@
+"""Estimating an array's parameters from the start of a recording."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..model import checks, framing
+from ..model.link import Link, require_link
+from . import carriers, estimation, truth
+from .air import checked_payload
+from .estimation import Estimate
+from .layout import FrameLayout, waveform_of
+from .moments import Carrier
+from .receiver import Receiver
+from .recording import Recording
+from .results import Frames
+from .stream import receive
+
+_MOST_TONE_SAMPLES = 2**23  # of all antennas together
+
+
+def estimate(recording: Recording, link: Link, sent: ArrayLike | None = None) -> Estimate:
+    """Measure the array from frames with known symbols.
+
+    Args:
+        link: says how frames look. Its levels, oscillators and phase noise are not used.
+        sent: the data symbols' indices, or one frame's. With a waveform, the receiver's own
+            decisions may stand in for them, which is sound while its error rate is low.
+    """
+    require_link(link)
+    recording.require_antennas(link.antennas)
+    if link.waveform is not None:
+        return estimation.measure(_from_bursts(recording, link, sent))
+    if sent is None:
+        raise InputError("estimating at one sample per symbol needs the symbols: give --truth")
+    samples = recording.read(max(carriers.MAX_VALUES // link.antennas, 2))
+    sent = truth.covering(np.ravel(sent), framing.data_before(link, recording.length), link)
+    data = truth.stretch(sent, 0, framing.data_before(link, len(samples)))
+    return estimation.measure(carriers.from_wire(link, samples, data))
+
+
+def estimate_tone(recording: Recording, samples_per_symbol: int = 1) -> Estimate:
+    """Measure the array from an unmodulated tone, for symbols of `samples_per_symbol`."""
+    samples_per_symbol = checks.integer("samples_per_symbol", samples_per_symbol, 1, 2**16)
+    most = min(carriers.MAX_VALUES * samples_per_symbol, _MOST_TONE_SAMPLES) // recording.antennas
+    samples = recording.read(min([most, *recording.gaps]))
+    return estimation.measure(carriers.from_tone(samples, samples_per_symbol))
+
+
+def _from_bursts(recording: Recording, link: Link, sent: ArrayLike | None) -> Carrier:
+    link = link.replace(oscillators="independent", phase_noise=link.laws[0])
+    layout = FrameLayout(link)
+    receiver = Receiver(link, sample_rate=recording.sample_rate)
+    batches: list[Frames] = []
+    for result in receive(recording, receiver):
+        if isinstance(result, Frames):
+            batches.append(result)
+            if sum(batch.samples.size for batch in batches) >= carriers.MAX_VALUES:
+                break
+
+    def joined(field: str) -> np.ndarray:
+        return np.concatenate([getattr(batch, field) for batch in batches])
+
+    indices = joined("indices")
+    if sent is not None:
+        matcher = truth.FrameMatcher(checked_payload(link, sent, "the truth"), len(link.points))
+        indices = matcher.match(indices)
+    offsets = np.ma.masked_invalid(joined("frequency_offset"))
+    return carriers.from_symbols(
+        joined("samples") * np.sqrt(joined("noise_power"), dtype=np.float32)[:, None],
+        layout.symbols(indices),
+        frequency=offsets.mean(axis=0).filled(0) * waveform_of(link).samples_per_symbol,
+        is_filtered=True,
+        is_detrended=True,
+    )

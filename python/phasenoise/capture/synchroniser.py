@@ -1,0 +1,321 @@
+"""From a sighted preamble to a frame at one sample per symbol.
+
+The preamble gives a first timing, frequency and gain for each antenna. All antennas together then
+decide the symbols, and with those the whole frame serves as a preamble for each antenna again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import capture as kernels
+from ..model.link import Link
+from . import pulse, timing
+from .alignment import Alignment
+from .layout import FrameLayout, waveform_of
+from .search import PreambleSearch, Sightings
+from .window import SampleWindow
+
+_TRIAL_SPREADS = 2e-6 * 5.0 ** np.arange(kernels.HYPOTHESES)  # rad^2 per symbol
+_FIRST_STRETCH = 192  # symbols after the preamble, over which clocks cannot drift far
+_GROWTH = 4  # how far beyond a stretch its timing can be trusted
+_MOST_PASSES = 6
+_DOUBTFUL_SNR = 2.0  # below this a preamble may be matched in the wrong place
+_PREAMBLE_REACH, _LONGEST_REACH = 8, 128  # symbols on each side that give a sample's phase
+
+
+class Synchronised(NamedTuple):
+    """Frames after matched filtering, with the frequency offset and DC taken out."""
+
+    alignment: Alignment
+    samples: np.ndarray
+    """(frames, antennas, slots) complex64."""
+    symbols: np.ndarray
+    """(frames, slots) complex64 first decisions."""
+    combined: np.ndarray
+    """(frames, slots) the antennas in phase, each weighted by its amplitude over its noise."""
+    spread: np.ndarray
+    """(frames,) phase noise, rad^2 per symbol."""
+    power: np.ndarray
+    """(frames, antennas, blocks) of each `kernels.FIT_BLOCK` slots."""
+    residual: np.ndarray
+    """(frames, antennas, blocks) the power that the first decisions leave unexplained."""
+
+
+def _vertex(values: np.ndarray, limit: float) -> np.ndarray:
+    """Where a parabola through three `values`, one apart, peaks, from the middle one."""
+    before, at, after = values
+    curvature = np.maximum(2 * at - before - after, 1e-6 * np.abs(at) + 1e-30)
+    return np.clip((after - before) / (2 * curvature), -limit, limit)
+
+
+def _phasors(cycles_per_symbol: np.ndarray, count: int) -> np.ndarray:
+    """exp(-j 2 pi f k) for k below `count`, on a new last axis."""
+    # Doubling takes one exponential for each octave rather than one for each slot.
+    phasors = np.empty((*cycles_per_symbol.shape, count), dtype=np.complex64)
+    phasors[..., 0] = 1
+    turn, done = np.exp(-2j * np.pi * cycles_per_symbol)[..., None], 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(
+            phasors[..., :more], turn.astype(np.complex64), out=phasors[..., done:][..., :more]
+        )
+        turn, done = turn * turn, 2 * done
+    return phasors
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def _spread_from(scores: np.ndarray, misfit: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """The phase noise of each frame, from the prediction errors under `_TRIAL_SPREADS`."""
+    merit = -np.nan_to_num(scores.astype(float))
+    middle = np.clip(merit.argmax(axis=1), 1, len(_TRIAL_SPREADS) - 2)
+    around = np.take_along_axis(merit, middle[:, None] + np.arange(-1, 2), axis=1)
+    spread = _TRIAL_SPREADS[middle] * 5 ** _vertex(around.T, limit=1)
+    # Far above the noise, all fast loops predict alike, and their error itself tells the level.
+    wander = misfit.min(axis=2) - 1 / snr
+    is_clear = wander > 1.5 / snr
+    direct = np.where(is_clear, wander**2 / np.maximum(wander + 0.5 / snr, 1e-30), 0).sum(axis=1)
+    clear = is_clear.sum(axis=1)
+    is_fast = (clear > 0) & (spread * snr.max(axis=1) > 0.5)
+    return np.where(is_fast, np.minimum(direct / np.maximum(clear, 1), 1), spread)
+
+
+def _undo_if_jammed(at: Alignment, before: Alignment, power: np.ndarray) -> np.ndarray:
+    """Reset frames in which interference misled a pass, with that antenna's weight lowered."""
+    signal = before.amplitude**2
+    is_jammed = (power > 2 * before.noise + 1.3 * signal) & (at.noise > 3 * before.noise)
+    frames = is_jammed.any(axis=1)
+    before.noise = np.where(is_jammed, np.maximum(at.noise, power - signal), before.noise)
+    at[frames] = before[frames]
+    return frames
+
+
+class Synchroniser:
+    """Estimates timing, clock drift, frequency, DC, gain and noise, per frame and antenna.
+
+    Args:
+        spreads: (oscillators,) rad^2 per symbol if known; otherwise they are estimated.
+    """
+
+    def __init__(
+        self, link: Link, layout: FrameLayout, search: PreambleSearch, spreads: np.ndarray | None
+    ) -> None:
+        waveform = waveform_of(link)
+        self._link, self._layout, self._search = link, layout, search
+        self._rolloff, self._period = waveform.rolloff, waveform.samples_per_symbol
+        self._table = pulse.polyphase(self._rolloff, self._period, pulse.half_span(self._rolloff))
+        self._slopes = pulse.slopes(self._rolloff)
+        self._spreads = spreads
+        # Points near the origin say little about the phase, so it takes more of them.
+        self._least_reach = 1 if np.abs(link.points).min() > 0.3 else 6
+        self._by_oscillator = np.argsort(link.groups, kind="stable")
+        self._group_starts = np.flatnonzero(np.diff(link.groups[self._by_oscillator], prepend=-1))
+        self.reach = self._table.shape[1] // 2 + 2 * self._period
+        """How many samples on each side of a frame bear on it."""
+
+    def acquire(self, window: SampleWindow, sightings: Sightings) -> Alignment:
+        """Align the preambles of `sightings`, and keep those that hold up."""
+        alignment = Alignment.rough(*sightings, self._period)
+        if not len(alignment):
+            return alignment
+        samples = self._lock(window, alignment, self._layout.preamble[None])
+        alignment.share, tone_share = self._combined_shares(samples, alignment)
+        # The search takes the antennas for independent, but data and spurs are the same on all.
+        is_real = self._search.suffices_alone(alignment.share) & (
+            tone_share < 1.15 * alignment.share
+        )
+        return alignment[is_real]
+
+    def synchronise(
+        self, window: SampleWindow, acquired: Alignment, centres: np.ndarray
+    ) -> Synchronised:
+        """Sample the whole frames that `acquired` opens.
+
+        `centres`, (frames, antennas), are the samples around which weak antennas are sought again.
+        """
+        alignment, slots = acquired[:], self._layout.slots
+        stretch = min(slots, len(self._layout.preamble) + _FIRST_STRETCH)
+        doubtful = alignment.snr < _DOUBTFUL_SNR
+        symbols = self._converge(window, alignment, stretch).symbols
+        if self._link.antennas > 1:
+            doubtful |= alignment.snr < _DOUBTFUL_SNR
+            self._relocate(window, alignment, symbols, doubtful, centres)
+        while (stretch := _GROWTH * stretch) < slots:
+            self._converge(window, alignment, stretch)
+        return self._converge(window, alignment, slots)
+
+    def _sample(self, window: SampleWindow, at: Alignment, count: int) -> np.ndarray:
+        return window.resample(self._table, at.start, at.period, count, at.frequency, at.dc)
+
+    def _piece_sums(self, products: np.ndarray) -> np.ndarray:
+        length = products.shape[-1]
+        pieces = self._search.pieces(length)
+        return np.add.reduceat(products, np.arange(pieces) * length // pieces, axis=-1)
+
+    def _match(self, products: np.ndarray) -> np.ndarray:
+        return np.sqrt(_power(self._piece_sums(products).astype(complex)).sum(axis=-1))
+
+    def _lock(self, window: SampleWindow, at: Alignment, patterns: np.ndarray) -> np.ndarray:
+        """Improve `at` between the steps of the search, and return the samples of `patterns`."""
+        length = patterns.shape[1]
+        mean = window.excerpts(at.start, round(length * self._period)).mean(axis=-1)
+        at.dc = mean[..., 0] + 1j * mean[..., 1].astype(float)
+
+        shift, turn = self._period / 4, self._search.bin_width(length) / 2
+        starts = at.start + shift * np.arange(-1, 2)[:, None, None]
+        products = window.resample(self._table, starts, at.period, length, at.frequency, at.dc)
+        products *= patterns.conj()[:, None]
+        trials = _phasors(turn * np.arange(-1, 2), length)[:, None, None]
+        offset = turn * _vertex(self._match(products[1] * trials), limit=2)
+        at.frequency += offset / self._period
+        at.start += shift * _vertex(self._match(products * _phasors(offset, length)), limit=2)
+
+        samples = self._sample(window, at, length)
+        self._separate_dc(samples, patterns, at)
+        symbols = np.broadcast_to(patterns, (len(at), length))
+        reach = min(length // self._search.pieces(length) // 3, _PREAMBLE_REACH)
+        self._fit(samples, symbols, at, np.zeros(at.start.shape), max(reach, 1))
+        self._share_frequencies(at)
+        return samples
+
+    def _separate_dc(self, samples: np.ndarray, patterns: np.ndarray, at: Alignment) -> None:
+        """Fit gain and DC together, as the plain mean also holds that of `patterns`."""
+        tone, length = _phasors(at.frequency * at.period, samples.shape[2]), samples.shape[2]
+        direction = (patterns / np.linalg.norm(patterns, axis=1, keepdims=True))[:, None]
+        apart = tone - direction * (tone * direction.conj()).sum(axis=2, keepdims=True)
+        dc = (samples * apart.conj()).sum(axis=2) / (_power(apart).sum(axis=2) + length / 100)
+        samples -= dc[..., None] * tone
+        self._add_dc(at, dc)
+
+    def _add_dc(self, at: Alignment, filtered: np.ndarray) -> None:
+        response = pulse.response(at.frequency * at.period, self._rolloff).clip(0.5)
+        at.dc += filtered / (math.sqrt(self._period) * response)
+
+    def _share_frequencies(self, at: Alignment) -> None:
+        """Give the antennas of an oscillator the frequency of the best of them."""
+        if self._link.oscillator_count == self._link.antennas:
+            return
+        frames, snr = np.arange(len(at))[:, None], at.snr
+        for members in np.split(self._by_oscillator, self._group_starts[1:]):
+            best = members[snr[:, members].argmax(axis=1)]
+            at.frequency[:, members] = at.frequency[frames, best[:, None]]
+
+    def _combined_shares(self, samples: np.ndarray, at: Alignment) -> tuple[np.ndarray, np.ndarray]:
+        """How much of the antennas' sum the preamble explains, and how much the best tone does."""
+        preamble = self._layout.preamble
+        length, pieces = len(preamble), self._search.pieces(len(preamble))
+        gains = self._piece_sums(samples * preamble.conj()).astype(complex)
+        weights = gains.conj() / (np.abs(gains) + 1e-30) * (at.amplitude / at.noise)[..., None]
+        lengths = np.diff(np.arange(pieces + 1) * length // pieces)
+        combined = (samples * weights.repeat(lengths, axis=-1)).sum(axis=1)
+        energy = _power(combined).sum(axis=1) + 1e-300
+        explained = _power(self._piece_sums(combined * preamble.conj()))
+        share = (explained / self._piece_sums(_power(preamble))).sum(axis=1) / energy
+        tone_share = _power(np.fft.fft(combined, 3 * length)).max(axis=1) / (length * energy)
+        return share, tone_share
+
+    def _relocate(
+        self,
+        window: SampleWindow,
+        at: Alignment,
+        symbols: np.ndarray,
+        doubtful: np.ndarray,
+        centres: np.ndarray,
+    ) -> None:
+        """Look for the decided symbols on doubtful antennas, and move those that were misplaced."""
+        frames, antennas = np.nonzero(doubtful)
+        if not len(frames):
+            return
+        near = centres[frames, antennas]
+        start, frequency, found = self._search.locate(window, antennas, near, symbols[frames])
+        frequency = frequency / self._period
+        turn = self._search.bin_width(symbols.shape[1]) / self._period
+        moved = found & (
+            (np.abs(start - at.start[frames, antennas]) > 0.45 * self._period)
+            | (np.abs(frequency - at.frequency[frames, antennas]) > turn)
+        )
+        if not moved.any():
+            return
+        at.start[frames[moved], antennas[moved]] = start[moved]
+        at.frequency[frames[moved], antennas[moved]] = frequency[moved]
+        changed = np.unique(frames[moved])
+        again = at[changed]
+        self._lock(window, again, symbols[changed])
+        self._converge(window, again, symbols.shape[1])
+        at[changed] = again
+
+    def _converge(
+        self, window: SampleWindow, at: Alignment, slots: int, passes: int = _MOST_PASSES
+    ) -> Synchronised:
+        """Sample and decide the first `slots` and improve `at`, until the timing holds still."""
+        before, samples = at[:], self._sample(window, at, slots)
+        symbols, spin, spread = self._follow(samples, at)
+        reach = np.sqrt(1.5 / (at.snr * spread[:, None] + 1e-9)).clip(
+            self._least_reach, _LONGEST_REACH
+        )
+        lateness, steady, combined, information, power, residual = self._fit(
+            samples, symbols, at, spin, reach
+        )
+        at.frequency += spin / (2 * np.pi * at.period)
+        frames = Synchronised(at, steady, symbols, combined, spread, power, residual)
+
+        unsettled = timing.retime(at, lateness, information, self._period, slots)
+        if passes > 1:
+            unsettled |= _undo_if_jammed(at, before, power.mean(axis=2))
+        if passes > 1 and unsettled.any():
+            again = self._converge(window, at[unsettled], slots, passes - 1)
+            at[unsettled] = again.alignment
+            for values, better in zip(frames[1:], again[1:], strict=True):
+                values[unsettled] = better
+        return frames
+
+    def _follow(self, samples: np.ndarray, at: Alignment) -> tuple[np.ndarray, ...]:
+        """First decisions, the radians per symbol left on each antenna, and the phase noise."""
+        preamble, groups = self._layout.preamble, self._link.groups
+        gains = (samples[..., : len(preamble)] * preamble.conj()).sum(axis=-1)
+        snr = np.add.reduceat(at.snr[:, self._by_oscillator], self._group_starts, axis=1) + 1e-3
+        weights = np.exp(-1j * np.angle(gains)) * at.amplitude / (at.noise * snr[:, groups])
+
+        if self._spreads is None:
+            trials = np.tile(_TRIAL_SPREADS, (snr.shape[1], 1))
+        else:
+            trials = np.outer(self._spreads.clip(_TRIAL_SPREADS[0], 1), np.ones(kernels.HYPOTHESES))
+        # Twice the Cramer-Rao bound for the preamble, and what interpolation or phase noise add.
+        piece = len(preamble) / self._search.pieces(len(preamble))
+        doubt = 12 / (snr.clip(0.1) * piece**2 * len(preamble)) + (0.3 / piece) ** 2
+        known = self._layout.known[: samples.shape[2]]
+        symbols, spin, misfit, scores = kernels.follow(
+            samples, weights, groups, snr, doubt, trials, known, self._link.points
+        )
+        if self._spreads is None:
+            spread = _spread_from(scores, misfit.astype(float), snr)
+        else:
+            spread = np.full(len(at), trials.mean())
+        return symbols, spin[:, groups].astype(float), spread
+
+    def _fit(
+        self,
+        samples: np.ndarray,
+        symbols: np.ndarray,
+        at: Alignment,
+        spin: np.ndarray,
+        reach: np.ndarray | int,
+    ) -> tuple[np.ndarray, ...]:
+        """Set the levels and DC of `at`. Returns the sums on timing, and the kernel's rest."""
+        offset = at.frequency * at.period
+        fitted, *rest = kernels.fit(
+            samples,
+            symbols,
+            self._slopes,
+            spin,
+            -2 * np.pi * offset,
+            np.broadcast_to(reach, spin.shape),
+        )
+        fitted = np.nan_to_num(fitted.astype(float), posinf=0, neginf=0)
+        at.amplitude, at.noise = fitted[..., 0], fitted[..., 1].clip(1e-36)
+        self._add_dc(at, fitted[..., 2] + 1j * fitted[..., 3])
+        return fitted[..., 4:], *rest

@@ -1,0 +1,87 @@
+"""The recent past of a multi-antenna stream, addressed by sample number."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels import capture as kernels
+
+
+class SampleWindow:
+    """Holds samples `origin` to `end` of each antenna. Any other sample reads as zero.
+
+    Attributes:
+        unusable: (antennas,) how many samples were NaN, infinite or above 1e12, and so zeroed.
+    """
+
+    def __init__(self, antennas: int) -> None:
+        self.antennas = np.arange(antennas)
+        self.origin = self.end = 0
+        self.unusable = np.zeros(antennas, dtype=np.int64)
+        self._needed_from = 0
+        self._planes = np.zeros((antennas, 2, 1), dtype=np.float32)
+
+    def append(self, samples: np.ndarray) -> None:
+        """Add `samples`, shape (samples, antennas), at the end."""
+        if self.end + len(samples) - self.origin > self._planes.shape[2]:
+            self._make_room(len(samples))
+        self.unusable += kernels.store(samples, self._planes, self.end - self.origin)
+        self.end += len(samples)
+
+    def release(self, position: float) -> None:
+        """Allow samples before `position` to be forgotten."""
+        self._needed_from = min(max(self._needed_from, int(position)), self.end)
+
+    def excerpts(self, starts: np.ndarray, count: int) -> np.ndarray:
+        """Samples from `starts`, shape (..., antennas), on: (..., antennas, 2, count) float32.
+
+        An excerpt that would cross either end of the window is moved inside it, or shortened.
+        """
+        held = max(self.end - self.origin, 1)
+        count = min(count, held)
+        runs = np.lib.stride_tricks.sliding_window_view(self._planes, count, axis=2)
+        first = np.clip(starts.astype(np.int64) - self.origin, 0, held - count)
+        return runs[self.antennas, :, first]
+
+    def resample(
+        self,
+        table: np.ndarray,
+        start: ArrayLike,
+        period: ArrayLike,
+        count: int,
+        frequency: ArrayLike = 0.0,
+        dc: ArrayLike = 0.0,
+    ) -> np.ndarray:
+        """`count` outputs of the filter `table`, `period` samples apart from `start` on.
+
+        `dc` and then `frequency`, in cycles per sample, are taken out first. The arguments
+        broadcast to (..., antennas), and the result is (..., antennas, count) complex64.
+        """
+        rows = np.broadcast_arrays(
+            self.antennas, np.subtract(start, self.origin), period, frequency, dc
+        )
+        antennas, starts, periods, frequencies, levels = (values.ravel() for values in rows)
+        held = self.end - self.origin
+        outputs = kernels.resample(
+            self._planes, held, table, antennas, starts, periods, frequencies, levels, count
+        )
+        return outputs.reshape(*rows[0].shape, count)
+
+    def correlate(
+        self, table: np.ndarray, antennas: np.ndarray, starts: np.ndarray, **search: Any
+    ) -> np.ndarray:
+        """`kernels.correlate` of the rows that `antennas` and `starts` name."""
+        held = self.end - self.origin
+        return kernels.correlate(
+            self._planes, held, table, antennas, starts - self.origin, **search
+        )
+
+    def _make_room(self, extra: int) -> None:
+        kept = self._planes[:, :, self._needed_from - self.origin : self.end - self.origin]
+        count = kept.shape[2]
+        if 1.25 * count + extra > self._planes.shape[2]:
+            self._planes = np.zeros((len(self.antennas), 2, int(1.5 * count) + extra), np.float32)
+        for row, values in zip(self._planes, kept, strict=True):
+            row[:, :count] = values  # by antenna, as an overlapping copy goes through a buffer
+        self.origin = self._needed_from

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+from capture.bursts import make_capture, make_link, pulse_at, receive
+from gnuradio.phasenoise import _kernels
+from gnuradio.phasenoise.capture import pulse
+from gnuradio.phasenoise.capture.window import SampleWindow
+
+kernels = _kernels.capture
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+def window_of(samples):
+    window = SampleWindow(samples.shape[1])
+    window.append(samples)
+    return window
+
+
+def filtered(samples, times, frequency, period):
+    """The matched filter, term by term."""
+    numbers = np.arange(len(samples))
+    taps = pulse.root_raised_cosine((numbers - times[:, None]) / period, 0.5) / np.sqrt(period)
+    return taps @ (samples * np.exp(-2j * np.pi * frequency * (numbers - times[0])))
+
+
+@pytest.mark.parametrize("rolloff", [0.2, 0.25, 0.5, 1.0])
+def test_the_pulse_is_gnu_radios(rolloff):
+    times = np.arange(-6 * 16, 6 * 16) / 16 + 1 / 32
+    assert np.allclose(
+        pulse.root_raised_cosine(times, rolloff), pulse_at(times, rolloff), atol=2e-3
+    )
+    fine = pulse.root_raised_cosine(np.arange(-4000, 4001) / 100, rolloff)
+    overall = np.convolve(fine, fine)[8000:] / 100
+    assert np.allclose(overall[:400:100], [1, 0, 0, 0], atol=1e-4)
+    assert np.allclose(pulse.slopes(rolloff), np.gradient(overall, 0.01)[100:400:100], atol=1e-3)
+    assert np.allclose(
+        pulse.response(np.arange(60) / 80.01, rolloff),
+        np.abs(np.fft.fft(fine))[:60] / 100,
+        atol=0.02,
+    )
+
+
+def test_resampling_against_the_direct_sum(simd_target):
+    samples, times = noise(2500, 1), -20.3 + 3.7001 * np.arange(700)
+    table = pulse.polyphase(0.5, 3.7, 16)
+    (result,) = window_of(samples).resample(table, times[0], 3.7001, 700, 0.07, 1 - 2j)
+    assert np.abs(result - filtered(samples[:, 0] - (1 - 2j), times, 0.07, 3.7)).max() < 0.02
+
+
+@pytest.mark.parametrize(("pieces", "side_bins"), [(1, 0), (1, 5), (3, 2)])
+def test_correlation_against_the_direct_sum(simd_target, pieces, side_bins):
+    samples, pattern, bands = noise(200, 1), noise(23), np.array([-0.2, 0.1])
+    samples -= samples.mean()
+    table = pulse.polyphase(0.5, 4, 24)
+    share, frequency, _ = window_of(samples).correlate(
+        table,
+        np.array([0]),
+        np.array([10.5]),
+        patterns=pattern[None],
+        count=32,
+        samples_per_symbol=4,
+        steps=2,
+        bands=bands,
+        side_bins=side_bins,
+        bin_width=0.02,
+        segment=1,
+        pieces=pieces,
+    )[:, 0]
+    offsets, edges = 0.02 * np.arange(-side_bins, side_bins + 1), np.arange(pieces) * 23 // pieces
+    templates = pattern.conj() * np.exp(-2j * np.pi * offsets[:, None] * np.arange(23))
+    for position in range(32):
+        times = 10.5 + 2 * position + 4 * np.arange(23)
+        symbols = np.array([filtered(samples[:, 0], times, band / 4, 4) for band in bands])[:, None]
+        explained = np.abs(np.add.reduceat(symbols * templates, edges, axis=2)) ** 2
+        explained = (explained / np.add.reduceat(np.abs(pattern) ** 2, edges)).sum(axis=2)
+        shares = explained / (np.abs(symbols) ** 2).sum(axis=2)
+        assert share[position] == pytest.approx(shares.max(), abs=2e-3)
+        chosen = np.isclose(bands[:, None] + offsets, frequency[position], atol=1e-6)
+        assert shares[chosen].max() > shares.max() - 4e-3
+
+
+@pytest.fixture(scope="module")
+def capture():
+    return make_capture(make_link(3, 101, max_offset=0.3), [16, 10, 0], frames=3, spread=1e-3)
+
+
+def test_every_target_receives_alike(simd_target, capture):
+    found = receive(capture.link, capture.samples)
+    assert np.array_equal(found.indices, capture.payloads)
+    assert np.abs(found.start - capture.starts)[:, :2].max() < 0.3
+    assert np.abs(found.snr_db - [16, 10, 0]).max() < 2.5
+
+
+def unaligned(array):
+    buffer = np.zeros(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    buffer[...] = array
+    return buffer
+
+
+@pytest.mark.parametrize("arrange", [unaligned, np.asfortranarray, lambda x: x.repeat(2, 0)[::2]])
+def test_memory_layout_does_not_matter(capture, arrange):
+    assert np.array_equal(receive(capture.link, arrange(capture.samples)).indices, capture.payloads)
+
+
+@pytest.mark.parametrize("count", [0, 1, 17])
+@pytest.mark.parametrize("value", [0, 1e-30, 1e30, np.nan, np.inf])
+def test_kernels_survive_any_values(simd_target, value, count):
+    planes, table = np.full((1, 2, count), value, np.float32), pulse.polyphase(0.5, 4, 4)
+    assert kernels.resample(planes, count, table, [0], [-9.5], [4], [0.1], [0], count).shape == (
+        1,
+        count,
+    )
+    matches = kernels.correlate(
+        planes, count, table, [0], [-9.5], np.full((1, 9), value), 16, 4, 2, [0.1], 3, 0.01, 2, 2
+    )
+    assert matches.shape == (3, 1, 16)
+
+    samples, each = np.full((2, 3, count), value, np.complex64), np.full((2, 3), value)
+    symbols, *_ = kernels.follow(
+        samples, each, [0, 1, 2], each, each, np.full((3, 8), value), np.zeros(count), [1, -1]
+    )
+    assert set(symbols.ravel()) <= {-1, 0, 1}
+    if count:
+        fitted, *_ = kernels.fit(samples, symbols, np.ones(3), each, each, np.full((2, 3), 99))
+        assert fitted.shape[:2] == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"length": 9},
+        {"antennas": [1]},
+        {"starts": [np.nan]},
+        {"starts": [1e30]},
+        {"periods": [0]},
+        {"count": -1},
+        {"table": np.ones((2, 5))},
+        {"dc": []},
+    ],
+)
+def test_arguments_that_would_reach_outside_are_refused(change):
+    arguments = {"planes": np.zeros((1, 2, 8)), "length": 8, "table": np.ones((2, 16)), "count": 4}
+    arguments |= {"antennas": [0], "starts": [0], "periods": [1], "frequencies": [0], "dc": [0]}
+    kernels.resample(**arguments)
+    with pytest.raises(ValueError):
+        kernels.resample(**arguments | change)
