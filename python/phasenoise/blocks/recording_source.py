@@ -1,0 +1,64 @@
+"""Plays a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..capture.recording import Recording
+from ..model.files import FilePath
+from ._base import WORK_DONE, SyncBlock
+from ._ports import ArrayPorts
+
+GAP_KEY = "gap"
+
+
+class recording_source(SyncBlock):
+    """Gives the samples of anything that `capture.Recording` opens, once.
+
+    Output: vectors of `antennas` complex, or one port per antenna. The first sample after ones
+    that the metadata says are missing has the tag "gap".
+    """
+
+    def __init__(
+        self,
+        paths: Recording | FilePath | Sequence[FilePath],
+        antennas: int | None = None,
+        *,
+        format: str | None = None,
+        ports: str = "vector",
+        batch: int = 0,
+    ) -> None:
+        if not isinstance(paths, Recording):
+            paths = Recording(paths, format=format, antennas=antennas)
+        self.recording = paths
+        self.recording.require_antennas(antennas or self.recording.antennas)
+        self._ports = ArrayPorts(self.recording.antennas, ports)
+        self._unusable = np.zeros(self.recording.antennas, dtype=np.int64)
+        super().__init__([], self._ports.types, batch)
+
+    def unusable_samples(self) -> list[int]:
+        """How many samples of each antenna have been NaN or infinite."""
+        return self._unusable.tolist()
+
+    def begin_stream(self) -> None:
+        self._chunks = self.recording.chunks()
+        self._chunk = np.zeros((0, self.recording.antennas), dtype=np.complex64)
+        self._gaps = self.recording.gaps[::-1]
+        self._unusable[:] = 0
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not len(self._chunk):
+            self._chunk = next(self._chunks, self._chunk)
+            if not len(self._chunk):
+                return WORK_DONE
+            if not np.isfinite(self._chunk.view(np.float32)).all():
+                self._unusable += (~np.isfinite(self._chunk)).sum(axis=0)
+        samples, self._chunk = np.split(self._chunk, [len(output_items[0])])
+        with self._ports.writing(output_items, len(samples)) as out:
+            out[:] = samples
+        while self._gaps and self._gaps[-1] < self.nitems_written(0) + len(samples):
+            gap = self._gaps.pop()
+            for port in range(self._ports.count):
+                self.add_item_tag(port, gap, pmt.intern(GAP_KEY), pmt.PMT_T)
+        return len(samples)
