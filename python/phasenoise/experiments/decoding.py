@@ -1,0 +1,196 @@
+"""Decoding a recording: its symbols go to files, and what was learnt into a summary."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+import numpy as np
+
+from ..capture import blind, truth
+from ..capture.air import checked_payload
+from ..capture.layout import FrameLayout, waveform_of
+from ..capture.receiver import ESTIMABLE, Receiver
+from ..capture.recording import Recording
+from ..capture.results import Loss
+from ..capture.stream import receive
+from ..detection.registry import resolve
+from ..errors import InputError
+from ..model import framing
+from ..model.error_counts import ErrorCounter, ErrorCounts
+from ..model.link import Link
+from .flowgraph import new_flowgraph, run_flowgraph
+from .frame_log import FrameLog
+
+_EXCERPT_SLOTS = 4000
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to decode and where the results go.
+
+    Attributes:
+        known: the fields that the link states. Levels and phase noise not among them are estimated.
+        sent: the true indices, if they are known.
+        output: takes a byte per data symbol.
+        llrs: takes a little-endian float32 per bit.
+        on_progress: is told how many samples have been read.
+    """
+
+    recording: Recording
+    link: Link
+    known: Collection[str] = ()
+    detector: str = "auto"
+    sent: np.ndarray | None = None
+    output: BinaryIO | None = None
+    llrs: BinaryIO | None = None
+    on_progress: Callable[[int], object] | None = None
+
+    def write(self, indices: np.ndarray, llrs: np.ndarray | None = None) -> None:
+        """Append decisions to the files."""
+        if self.output:
+            self.output.write(indices.tobytes())
+        if self.llrs and llrs is not None:
+            self.llrs.write(llrs.astype("<f4", copy=False).tobytes())
+
+
+@dataclass
+class Summary:
+    """The outcome of a job.
+
+    Attributes:
+        link: as it was used; at one sample per symbol, with the estimates filled in.
+        estimated: the link's fields that were estimated.
+        counts: None without truth.
+        unusable: how many samples of each antenna were NaN or infinite.
+        frames: None at one sample per symbol.
+        excerpt: the first samples, (frames, slots, antennas), and their symbols, (frames, slots).
+    """
+
+    link: Link
+    detector: str
+    estimated: list[str]
+    symbols: int = 0
+    counts: ErrorCounts | None = None
+    unusable: list[int] = field(default_factory=list)
+    frames: FrameLog | None = None
+    losses: list[Loss] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    excerpt: tuple[np.ndarray, np.ndarray] | None = None
+
+
+def decode(job: Job) -> Summary:
+    """Run `job`: through the burst receiver if its link has a waveform, else as a flowgraph."""
+    job.recording.require_antennas(job.link.antennas)
+    summary = _decode_symbols(job) if job.link.waveform is None else _decode_bursts(job)
+    summary.notes[:0] = job.recording.notes
+    return summary
+
+
+def _decode_bursts(job: Job) -> Summary:
+    link, known = job.link, [name for name in ESTIMABLE if name in job.known]
+    receiver = Receiver(
+        link,
+        sample_rate=job.recording.sample_rate,
+        detector=job.detector,
+        soft=job.llrs is not None,
+        known=known,
+    )
+    stated = {*known, "snr_db", *(["gains"] if "snr_db" in known else [])}
+    summary = Summary(link, receiver.detector, [name for name in ESTIMABLE if name not in stated])
+    summary.frames = log = FrameLog(receiver.sample_rate, waveform_of(link).samples_per_symbol)
+    counter, matcher = ErrorCounter(link.replace(continuous=False)), None
+    if job.sent is not None:
+        matcher = truth.FrameMatcher(checked_payload(link, job.sent, "the truth"), len(link.points))
+
+    for result in receive(job.recording, receiver, job.on_progress):
+        if isinstance(result, Loss):
+            summary.losses.append(result)
+            continue
+        job.write(result.indices, result.llrs)
+        summary.symbols += result.indices.size
+        sent = matcher.match(result.indices) if matcher else None
+        if sent is not None:
+            counter.add(sent, result.indices)
+        log.add(result, None if sent is None else (sent != result.indices).sum(axis=1))
+        if summary.excerpt is None:
+            first = slice(max(_EXCERPT_SLOTS // result.samples.shape[1], 1))
+            symbols = FrameLayout(link).symbols(result.indices[first])
+            summary.excerpt = result.samples[first].copy(), symbols
+
+    summary.losses.sort(key=lambda loss: loss.start)
+    summary.counts = counter.counts if matcher else None
+    summary.unusable = receiver.unusable.tolist()
+    summary.notes = log.notes(link.noise_rms**2 if "noise_power" in known else None)
+    if receiver.sample_rate is None and waveform_of(link).max_frequency_offset_hz:
+        summary.notes.append(
+            "the sample rate is unknown, so offsets up to a third of the symbol rate were "
+            "searched; --sample-rate gives it"
+        )
+    return summary
+
+
+def _decode_symbols(job: Job) -> Summary:
+    flowgraph = new_flowgraph("decode")
+    from ..blocks._base import vector
+    from ..blocks._callback_sink import CallbackSink
+    from ..blocks.deframer import deframer
+    from ..blocks.detector import detector
+    from ..blocks.recording_source import recording_source
+
+    recording, total = job.recording, framing.data_before(job.link, job.recording.length)
+    if not total:
+        raise InputError(f"{recording.name} holds a pilot and no data symbol")
+    sent = None if job.sent is None else truth.covering(job.sent, total, job.link)
+    link, estimated = blind.complete(job.link, job.known, recording)
+    summary, counter = Summary(link, resolve(link, job.detector), estimated), ErrorCounter(link)
+    opening = np.zeros(min(total, _EXCERPT_SLOTS), dtype=np.uint8)
+
+    def take(indices: np.ndarray, llrs: np.ndarray | None = None) -> None:
+        job.write(indices, llrs)
+        if sent is not None:
+            counter.add(truth.stretch(sent, summary.symbols, len(indices)), indices)
+        room = opening[summary.symbols :][: len(indices)]
+        room[:] = indices[: len(room)]
+        summary.symbols += len(indices)
+
+    def report_progress() -> None:
+        if job.on_progress:
+            job.on_progress(framing.wire_position_of(link, summary.symbols))
+
+    types = [np.uint8, *([vector(np.float32, link.bits_per_symbol)] if job.llrs else [])]
+    source, split, sink = recording_source(recording), deframer(link), CallbackSink(types, take)
+    decide = detector(link, job.detector, soft=job.llrs is not None)
+    flowgraph.connect(source, split)
+    for port in range(2):
+        flowgraph.connect((split, port), (decide, port))
+    for port in range(len(types)):
+        flowgraph.connect((decide, port), (sink, port))
+    run_flowgraph(flowgraph, report_progress)
+
+    summary.counts = None if sent is None else counter.counts
+    summary.unusable = source.unusable_samples()
+    summary.excerpt = _symbol_rate_excerpt(link, recording, opening)
+    if sent is not None and len(sent) > total:
+        summary.notes.append(f"the truth has {len(sent):,} symbols; the first {total:,} were used")
+    if rest := recording.length % link.frame_length:
+        summary.notes.append(
+            f"the last frame has only {rest:,} of its {link.frame_length:,} samples"
+        )
+    if recording.gaps:
+        summary.notes.append(
+            f"samples are missing before sample {recording.gaps[0]:,}; without a preamble, "
+            "frames after it may be out of step"
+        )
+    return summary
+
+
+def _symbol_rate_excerpt(
+    link: Link, recording: Recording, indices: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    available = framing.wire_position_of(link, len(indices) - 1) + 1
+    slots = min(link.frame_length, available)
+    count = available // slots * slots
+    symbols = framing.frame(link, indices[: framing.data_before(link, count)], 0, count)
+    with np.errstate(invalid="ignore"):
+        samples = recording.read(count) / link.noise_rms
+    return samples.reshape(-1, slots, link.antennas), symbols.reshape(-1, slots)

@@ -1,0 +1,160 @@
+"""Writing a recording together with its truth and its link file."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..capture import air, truth
+from ..capture.files.sigmf_reader import DATA, META, encoding_of, stem_of
+from ..capture.files.sigmf_writer import sigmf_writer
+from ..capture.layout import FrameLayout, waveform_of
+from ..capture.receiver import DEFAULT_OFFSET, DEFAULT_SKEW
+from ..model import framing, link_file
+from ..model.channel import Channel
+from ..model.files import whole_file
+from ..model.link import Link
+from ..model.source import SymbolSource
+
+Chunks = Iterator[tuple[np.ndarray, np.ndarray]]
+
+_TRANSMIT_PEAK = 0.9  # of full scale
+_CHUNK = 2**18  # samples of all antennas together
+_FRAME_FIELDS = ("constellation", "data_symbols", "priors", "waveform")
+
+
+class Files(NamedTuple):
+    """Where a generated recording goes."""
+
+    meta: Path
+    data: Path
+    truth: Path
+    link: Path
+
+    @classmethod
+    def named(cls, path: Path) -> "Files":
+        """The files that share the stem of `path`."""
+        return cls(
+            *(Path(f"{stem_of(path)}{end}") for end in (META, DATA, ".truth.u8", ".link.toml"))
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to generate. With `to_transmit` there is no channel; without a waveform, no gap."""
+
+    link: Link
+    frames: int
+    gap: int = 0
+    seed: int = 0
+    payload: np.ndarray | None = None
+    impairments: air.Impairments = field(default_factory=air.Impairments)
+    to_transmit: bool = False
+    datatype: str = "cf32_le"
+    sample_rate: float | None = None
+
+    @property
+    def channels(self) -> int:
+        """Of the recording."""
+        return 1 if self.to_transmit else self.link.antennas
+
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes."""
+        samples = self.frames * self.link.frame_length
+        if self.link.waveform is not None:
+            samples = air.sample_count(self.link, self.frames, self.gap)
+        return samples * self.channels * 2 * encoding_of(self.datatype).size
+
+
+def generate(plan: Plan, files: Files, on_progress: Callable[[int], object] | None = None) -> int:
+    """Write the files, and return the samples per channel. `on_progress` is told the frames."""
+    chunks, scale, table = _chunks(plan), _scale(plan), _link_table(plan)
+    description = "frames to transmit" if plan.to_transmit else f"emulated with seed {plan.seed}"
+    samples = symbols = 0
+    stem = stem_of(files.meta)
+    with (
+        whole_file(files.truth) as truth_file,
+        sigmf_writer(stem, plan.channels, plan.datatype, plan.sample_rate, description) as write,
+    ):
+        for chunk, sent in chunks:
+            write(chunk * np.float32(scale))
+            truth_file.write(sent.tobytes())
+            samples, symbols = samples + len(chunk), symbols + sent.size
+            if on_progress:
+                on_progress(symbols // plan.link.data_symbols)
+        truth_file.flush()
+        link_file.write(files.link, table)
+    return samples
+
+
+def _chunks(plan: Plan) -> Chunks:
+    link, frames = plan.link, plan.frames
+    if plan.to_transmit:
+        return air.transmit(link, frames, gap=plan.gap, seed=plan.seed, payload=plan.payload)
+    if link.waveform is None:
+        return _symbol_rate(plan)
+    return air.emulate(
+        link, frames, plan.impairments, gap=plan.gap, seed=plan.seed, payload=plan.payload
+    )
+
+
+def _symbol_rate(plan: Plan) -> Chunks:
+    link, total = plan.link, plan.frames * plan.link.frame_length
+    source, channel = SymbolSource(link, plan.seed), Channel(link, plan.seed)
+    payload = None if plan.payload is None else air.checked_payload(link, plan.payload).ravel()
+    for start in range(0, total, size := _CHUNK // link.antennas):
+        end, first = min(start + size, total), framing.data_before(link, start)
+        count = framing.data_before(link, end) - first
+        sent = source.draw(count) if payload is None else truth.stretch(payload, first, count)
+        yield channel.process(framing.frame(link, sent, start, end - start)), sent
+
+
+def _scale(plan: Plan) -> float:
+    """What keeps the samples within full scale. Received floats keep the link's own levels."""
+    link = plan.link
+    if plan.to_transmit:
+        return _TRANSMIT_PEAK / air.peak_amplitude(link)
+    if encoding_of(plan.datatype).kind == "f":
+        return 1.0
+    peak = max(np.abs(link.points).max(), 1)
+    if link.waveform is not None:
+        peak = air.peak_amplitude(link) / math.sqrt(link.waveform.samples_per_symbol)
+    signal = peak * np.abs(link.amplitudes) * (3 if link.channel == "fading" else 1)
+    dc = np.abs(plan.impairments.per_antenna("dc", link.antennas))
+    return float(1 / (link.noise_rms * (signal + dc + 4)).max())
+
+
+def _link_table(plan: Plan) -> dict[str, object]:
+    """The link that decodes the recording."""
+    link = plan.link
+    if plan.to_transmit:
+        return {name: value for name, value in link.to_dict().items() if name in _FRAME_FIELDS}
+    if (scale := _scale(plan)) != 1:
+        link = link.replace(noise_power=(link.noise_rms * scale) ** 2)
+    return (link if link.waveform is None else _searching_far_enough(link, plan)).to_dict()
+
+
+def _searching_far_enough(link: Link, plan: Plan) -> Link:
+    waveform = waveform_of(link)
+    period, rate = waveform.samples_per_symbol, plan.sample_rate or 1
+    delay, frequency, clock = (
+        plan.impairments.per_antenna(name, link.antennas)
+        for name in ("delay", "frequency_offset", "clock_offset_ppm")
+    )
+    last_delay = delay + clock * 1e-6 * air.sample_count(link, plan.frames, plan.gap)
+    skew = math.ceil(max(np.ptp(delay), np.ptp(last_delay)))
+    offset = float(np.abs(frequency).max() * rate)
+    changes = {}
+    if skew > (
+        DEFAULT_SKEW * period if waveform.max_skew_samples is None else waveform.max_skew_samples
+    ):
+        changes["max_skew_samples"] = min(skew, FrameLayout(link).slots * period / 4)
+    searched = waveform.max_frequency_offset_hz
+    if offset > (DEFAULT_OFFSET * rate / period if searched is None else searched):
+        changes["max_frequency_offset_hz"] = min(offset, rate / period / 2)
+    return link.replace(waveform=dataclasses.replace(waveform, **changes))  # type: ignore[arg-type]
