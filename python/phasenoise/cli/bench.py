@@ -22,6 +22,7 @@ _RATIOS = {
     "ml": ("streams", "ml_block"),
     "channel": ("streams", "channel_block"),
     "tracking": ("streams", "tracking_block"),
+    "decode": ("recordings", "raw_decoding"),
     "sweep": ("library", "sweep_cores"),
 }
 _NAMES = (*_RATIOS, "latency")
