@@ -120,9 +120,10 @@ def test_one_file_per_antenna(per_antenna):
     assert_reads([meta for meta, _ in per_antenna])
 
 
-def test_a_collection_by_the_sigmf_package(tmp_path, per_antenna):
+def test_a_collection_by_the_sigmf_package(tmp_path, monkeypatch, per_antenna):
+    monkeypatch.chdir(tmp_path)
     names = [meta.name for meta, _ in per_antenna[::-1]]
-    sigmf.SigMFCollection(names, base_path=tmp_path).tofile(tmp_path / "array")
+    sigmf.SigMFCollection(names).tofile(tmp_path / "array")
     assert_reads(tmp_path / "array", SAMPLES[:, ::-1])
     with tarfile.open(tmp_path / "all.sigmf", "w") as archive:
         for path in [*tmp_path.glob("*.sigmf-*")]:

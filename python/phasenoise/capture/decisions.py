@@ -1,7 +1,10 @@
 """Handing synchronised frames to the detectors."""
 
+import functools
 import math
-from collections.abc import Collection
+import threading
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
 
 import numpy as np
 
@@ -18,6 +21,20 @@ from .layout import FrameLayout
 _TRACKERS = ("auto", "tracking", "smoothing")
 _SPREAD_STEP = 3.0  # estimates are rounded to its powers, so that frames can share a detector
 _LEAST_SPREAD = 1e-6  # rad^2; the frequency estimate leaves about this much
+
+
+def _interruptible(decide: Callable[[], Decisions]) -> Decisions:
+    """Wait for `decide` on another thread: Ctrl-C cannot reach into a kernel that takes seconds."""
+    future: Future[Decisions] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(decide())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result()
 
 
 class BurstDetector:
@@ -65,7 +82,8 @@ class BurstDetector:
         decide = self._track if self.name in _TRACKERS else self._from_pilots
         for index, (spread_step, *snr_db) in enumerate(distinct):
             frames = np.flatnonzero(setting_of.ravel() == index)
-            part = decide(self._model(spread_step, np.array(snr_db)), samples[frames])
+            link = self._model(spread_step, np.array(snr_db))
+            part = _interruptible(functools.partial(decide, link, samples[frames]))
             decisions.indices[frames], decisions.llrs[frames] = part.indices, part.llrs
         return decisions
 

@@ -16,6 +16,7 @@ from .recording import Recording
 from .results import Frames
 from .stream import receive
 
+_WIDEST_TONE = 1.5  # rad^2 per symbol
 _MOST_TONE_SAMPLES = 2**23  # of all antennas together
 
 
@@ -44,7 +45,13 @@ def estimate_tone(recording: Recording, samples_per_symbol: int = 1) -> Estimate
     samples_per_symbol = checks.integer("samples_per_symbol", samples_per_symbol, 1, 2**16)
     most = min(carriers.MAX_VALUES * samples_per_symbol, _MOST_TONE_SAMPLES) // recording.antennas
     samples = recording.read(min([most, *recording.gaps]))
-    return estimation.measure(carriers.from_tone(samples, samples_per_symbol))
+    found = estimation.measure(carriers.from_tone(samples, samples_per_symbol))
+    if found.spread[found.is_alive].min() > _WIDEST_TONE:
+        raise InputError(
+            f"no tone found in {recording.name}: its phase is all but random from one symbol to "
+            "the next, so the signal is modulated, or samples_per_symbol is far too large"
+        )
+    return found
 
 
 def _from_bursts(recording: Recording, link: Link, sent: ArrayLike | None) -> Carrier:

@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import math
+import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -140,12 +141,11 @@ def _print_json(summary: Summary, recording: Recording, seconds: float) -> None:
         "per_antenna": frames.antennas(),
     }
     # The frames of a long recording would not fit in memory as one object.
-    out = click.get_text_stream("stdout")
-    out.write(json.dumps(result, allow_nan=False)[:-1] + ', "per_frame": [')
+    sys.stdout.write(json.dumps(result, allow_nan=False)[:-1] + ', "per_frame": [')
     for row in frames.rows():
-        out.write(", " * (row["frame"] > 0) + json.dumps(row, allow_nan=False))
-    out.write("]}\n")
-    out.flush()
+        sys.stdout.write(", " * (row["frame"] > 0) + json.dumps(row, allow_nan=False))
+    sys.stdout.write("]}\n")
+    sys.stdout.flush()
 
 
 def _shown(value: float | None, form: str) -> str:
