@@ -1,10 +1,11 @@
+import json
 import time
 
 import flowgraphs
 import numpy as np
 import pmt
 import pytest
-from capture.bursts import make_capture, make_link, on_air, receive
+from capture.bursts import Reception, make_capture, make_link, on_air, receive
 from gnuradio import blocks, gr
 from gnuradio import phasenoise as pn
 
@@ -101,3 +102,20 @@ def test_recording_source(tmp_path, capture, ports):
     outputs = [(np.complex64, 2)] if ports == "vector" else [(np.complex64, 1)] * 2
     assert np.array_equal(np.column_stack(flowgraphs.through(block, [], outputs, 1001)), samples)
     assert block.unusable_samples() == [0, 1]
+
+
+def test_a_gap_in_the_metadata_costs_a_frame(tmp_path, capture):
+    gap = int(capture.starts[3, 0]) + 500
+    capture.samples.tofile(tmp_path / "a.sigmf-data")
+    captures = [{"core:global_index": 0}, {"core:sample_start": gap, "core:global_index": 10**6}]
+    table = {"core:datatype": "cf32_le", "core:num_channels": 2}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps({"global": table, "captures": captures}))
+    flowgraph, sink = gr.top_block(), flowgraphs.sink(np.uint8)
+    flowgraph.connect(pn.recording_source(tmp_path / "a"), pn.burst_receiver(capture.link), sink)
+    flowgraphs.run(flowgraph)
+
+    recording = pn.capture.Recording(tmp_path / "a")
+    found = Reception(list(pn.capture.receive(recording, pn.capture.Receiver(capture.link))))
+    assert found.causes == ["gap"]
+    assert np.mean(found.indices != np.delete(capture.payloads, 3, axis=0)) < 0.05
+    assert np.array_equal(sink.data(), found.indices.ravel())

@@ -170,7 +170,6 @@ MISTAKES = {
     "decode a --link link.toml --report nowhere/x.csv": "no folder",
     "estimate a": "--tone",
     "estimate a --link symbols.toml": "--truth",
-    "estimate a --tone --samples-per-symbol 4": "no tone",
     "estimate noise.npy --tone": "no tone",
     "generate a --link a.link.toml": "also an input",
     "generate a --link link.toml --delay 1,2,3": "delay",

@@ -144,3 +144,10 @@ def test_blind_estimates_detect_about_as_well_as_the_true_link(record, settings)
         for model in (completed, link)
     )
     assert errors < least + 4 * np.sqrt(least)
+
+
+def test_a_modulated_signal_is_not_taken_for_a_tone(record):
+    link = make_link(4, 2000, skew=0, link={"snr_db": 20, "channel": "constant"}, preamble=None)
+    samples = np.concatenate([chunk for chunk, _ in pn.capture.emulate(link, 10)])
+    with pytest.raises(pn.InputError, match="modulated"):
+        pn.capture.estimate_tone(record(samples), 4)

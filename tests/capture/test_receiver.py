@@ -5,7 +5,8 @@ import pytest
 from capture.bursts import ALTERNATING, Reception, make_capture, make_link, receive
 from gnuradio import phasenoise as pn
 
-RANDOM = np.random.default_rng(5).integers(4, size=64).tolist()
+RANDOM = np.random.default_rng(99).integers(4, size=64).tolist()
+RANDOM_16 = np.random.default_rng(99).integers(16, size=64).tolist()
 SLOTS = 340
 
 # name -> (the link, the capture)
@@ -29,7 +30,10 @@ CASES = {
         {"antennas": 4, "link": {"oscillators": "shared"}, "skew": 1},
         {"snr_db": 2, "spread": 2e-3},
     ),
-    "16qam": ({"link": {"constellation": "16qam"}}, {"snr_db": 11, "spread": 1e-4}),
+    "16qam": (
+        {"link": {"constellation": "16qam"}, "preamble": RANDOM_16},
+        {"snr_db": 11, "spread": 1e-4},
+    ),
     "short frames": ({"data_symbols": 30, "skew": 2}, {"snr_db": 3, "frames": 150, "gap": 0}),
 }
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..detection.base import Decisions
 from ..model.link import Link
+from .numerics import half_distance
 
 _SLIP_MARGIN = 7  # standard deviations of the common phase error to the nearest wrong point
 _NOISE_MARGIN = 1.75  # likewise of the noise; below it, decisions say too little about the phase
@@ -13,9 +14,8 @@ _VALUES_AT_ONCE = 2**16
 
 def is_locked(link: Link, snr: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Which frames, of `snr` (frames, antennas) and `spread` (frames,), have no phase in doubt."""
-    distances = np.abs(link.points - link.points[:, None])
-    half_distance = distances[distances > 0].min() / 2
-    angle = min(half_distance / np.abs(link.points).max(), 0.75)
+    margin = half_distance(link.points)
+    angle = min(margin / np.abs(link.points).max(), 0.75)
     total = snr.sum(axis=1) + 1e-30
     shares, spread = snr / total[:, None], spread[:, None]
     variances = spread + np.sqrt(spread / (2 * snr + 1e-30))  # of a Kalman filter's prediction
@@ -25,7 +25,7 @@ def is_locked(link: Link, snr: np.ndarray, spread: np.ndarray) -> np.ndarray:
     )
     return (
         (common * _SLIP_MARGIN**2 < angle**2)
-        & (2 * total * half_distance**2 > _NOISE_MARGIN**2)
+        & (2 * total * margin**2 > _NOISE_MARGIN**2)
         & ((shares * variances).sum(axis=1) < _MOST_PHASE_VARIANCE)
     )
 

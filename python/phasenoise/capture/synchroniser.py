@@ -14,10 +14,11 @@ from ..model.link import Link
 from . import pulse, timing
 from .alignment import Alignment
 from .layout import FrameLayout, waveform_of
+from .loops import PhaseLoops
+from .numerics import phasors, squared, vertex
 from .search import PreambleSearch, Sightings
 from .window import SampleWindow
 
-_TRIAL_SPREADS = 2e-6 * 5.0 ** np.arange(kernels.HYPOTHESES)  # rad^2 per symbol
 _FIRST_STRETCH = 192  # symbols after the preamble, over which clocks cannot drift far
 _GROWTH = 4  # how far beyond a stretch its timing can be trusted
 _MOST_PASSES = 6
@@ -41,47 +42,6 @@ class Synchronised(NamedTuple):
     """(frames, antennas, blocks) of each `kernels.FIT_BLOCK` slots."""
     residual: np.ndarray
     """(frames, antennas, blocks) the power that the first decisions leave unexplained."""
-
-
-def _vertex(values: np.ndarray, limit: float) -> np.ndarray:
-    """Where a parabola through three `values`, one apart, peaks, from the middle one."""
-    before, at, after = values
-    curvature = np.maximum(2 * at - before - after, 1e-6 * np.abs(at) + 1e-30)
-    return np.clip((after - before) / (2 * curvature), -limit, limit)
-
-
-def _phasors(cycles_per_symbol: np.ndarray, count: int) -> np.ndarray:
-    """exp(-j 2 pi f k) for k below `count`, on a new last axis."""
-    # Doubling takes one exponential for each octave rather than one for each slot.
-    phasors = np.empty((*cycles_per_symbol.shape, count), dtype=np.complex64)
-    phasors[..., 0] = 1
-    turn, done = np.exp(-2j * np.pi * cycles_per_symbol)[..., None], 1
-    while done < count:
-        more = min(done, count - done)
-        np.multiply(
-            phasors[..., :more], turn.astype(np.complex64), out=phasors[..., done:][..., :more]
-        )
-        turn, done = turn * turn, 2 * done
-    return phasors
-
-
-def _power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
-
-
-def _spread_from(scores: np.ndarray, misfit: np.ndarray, snr: np.ndarray) -> np.ndarray:
-    """The phase noise of each frame, from the prediction errors under `_TRIAL_SPREADS`."""
-    merit = -np.nan_to_num(scores.astype(float))
-    middle = np.clip(merit.argmax(axis=1), 1, len(_TRIAL_SPREADS) - 2)
-    around = np.take_along_axis(merit, middle[:, None] + np.arange(-1, 2), axis=1)
-    spread = _TRIAL_SPREADS[middle] * 5 ** _vertex(around.T, limit=1)
-    # Far above the noise, all fast loops predict alike, and their error itself tells the level.
-    wander = misfit.min(axis=2) - 1 / snr
-    is_clear = wander > 1.5 / snr
-    direct = np.where(is_clear, wander**2 / np.maximum(wander + 0.5 / snr, 1e-30), 0).sum(axis=1)
-    clear = is_clear.sum(axis=1)
-    is_fast = (clear > 0) & (spread * snr.max(axis=1) > 0.5)
-    return np.where(is_fast, np.minimum(direct / np.maximum(clear, 1), 1), spread)
 
 
 def _undo_if_jammed(at: Alignment, before: Alignment, power: np.ndarray) -> np.ndarray:
@@ -109,11 +69,9 @@ class Synchroniser:
         self._rolloff, self._period = waveform.rolloff, waveform.samples_per_symbol
         self._table = pulse.polyphase(self._rolloff, self._period, pulse.half_span(self._rolloff))
         self._slopes = pulse.slopes(self._rolloff)
-        self._spreads = spreads
+        self._loops = PhaseLoops(link, layout, search.pieces(len(layout.preamble)), spreads)
         # Points near the origin say little about the phase, so it takes more of them.
         self._least_reach = 1 if np.abs(link.points).min() > 0.3 else 6
-        self._by_oscillator = np.argsort(link.groups, kind="stable")
-        self._group_starts = np.flatnonzero(np.diff(link.groups[self._by_oscillator], prepend=-1))
         self.reach = self._table.shape[1] // 2 + 2 * self._period
         """How many samples on each side of a frame bear on it."""
 
@@ -157,7 +115,7 @@ class Synchroniser:
         return np.add.reduceat(products, np.arange(pieces) * length // pieces, axis=-1)
 
     def _match(self, products: np.ndarray) -> np.ndarray:
-        return np.sqrt(_power(self._piece_sums(products).astype(complex)).sum(axis=-1))
+        return np.sqrt(squared(self._piece_sums(products).astype(complex)).sum(axis=-1))
 
     def _lock(self, window: SampleWindow, at: Alignment, patterns: np.ndarray) -> np.ndarray:
         """Improve `at` between the steps of the search, and return the samples of `patterns`."""
@@ -169,40 +127,31 @@ class Synchroniser:
         starts = at.start + shift * np.arange(-1, 2)[:, None, None]
         products = window.resample(self._table, starts, at.period, length, at.frequency, at.dc)
         products *= patterns.conj()[:, None]
-        trials = _phasors(turn * np.arange(-1, 2), length)[:, None, None]
-        offset = turn * _vertex(self._match(products[1] * trials), limit=2)
+        trials = phasors(turn * np.arange(-1, 2), length)[:, None, None]
+        offset = turn * vertex(self._match(products[1] * trials), limit=2)
         at.frequency += offset / self._period
-        at.start += shift * _vertex(self._match(products * _phasors(offset, length)), limit=2)
+        at.start += shift * vertex(self._match(products * phasors(offset, length)), limit=2)
 
         samples = self._sample(window, at, length)
         self._separate_dc(samples, patterns, at)
         symbols = np.broadcast_to(patterns, (len(at), length))
         reach = min(length // self._search.pieces(length) // 3, _PREAMBLE_REACH)
         self._fit(samples, symbols, at, np.zeros(at.start.shape), max(reach, 1))
-        self._share_frequencies(at)
+        self._loops.share_frequencies(at)
         return samples
 
     def _separate_dc(self, samples: np.ndarray, patterns: np.ndarray, at: Alignment) -> None:
         """Fit gain and DC together, as the plain mean also holds that of `patterns`."""
-        tone, length = _phasors(at.frequency * at.period, samples.shape[2]), samples.shape[2]
+        tone, length = phasors(at.frequency * at.period, samples.shape[2]), samples.shape[2]
         direction = (patterns / np.linalg.norm(patterns, axis=1, keepdims=True))[:, None]
         apart = tone - direction * (tone * direction.conj()).sum(axis=2, keepdims=True)
-        dc = (samples * apart.conj()).sum(axis=2) / (_power(apart).sum(axis=2) + length / 100)
+        dc = (samples * apart.conj()).sum(axis=2) / (squared(apart).sum(axis=2) + length / 100)
         samples -= dc[..., None] * tone
         self._add_dc(at, dc)
 
     def _add_dc(self, at: Alignment, filtered: np.ndarray) -> None:
         response = pulse.response(at.frequency * at.period, self._rolloff).clip(0.5)
         at.dc += filtered / (math.sqrt(self._period) * response)
-
-    def _share_frequencies(self, at: Alignment) -> None:
-        """Give the antennas of an oscillator the frequency of the best of them."""
-        if self._link.oscillator_count == self._link.antennas:
-            return
-        frames, snr = np.arange(len(at))[:, None], at.snr
-        for members in np.split(self._by_oscillator, self._group_starts[1:]):
-            best = members[snr[:, members].argmax(axis=1)]
-            at.frequency[:, members] = at.frequency[frames, best[:, None]]
 
     def _combined_shares(self, samples: np.ndarray, at: Alignment) -> tuple[np.ndarray, np.ndarray]:
         """How much of the antennas' sum the preamble explains, and how much the best tone does."""
@@ -212,10 +161,10 @@ class Synchroniser:
         weights = gains.conj() / (np.abs(gains) + 1e-30) * (at.amplitude / at.noise)[..., None]
         lengths = np.diff(np.arange(pieces + 1) * length // pieces)
         combined = (samples * weights.repeat(lengths, axis=-1)).sum(axis=1)
-        energy = _power(combined).sum(axis=1) + 1e-300
-        explained = _power(self._piece_sums(combined * preamble.conj()))
-        share = (explained / self._piece_sums(_power(preamble))).sum(axis=1) / energy
-        tone_share = _power(np.fft.fft(combined, 3 * length)).max(axis=1) / (length * energy)
+        energy = squared(combined).sum(axis=1) + 1e-300
+        explained = squared(self._piece_sums(combined * preamble.conj()))
+        share = (explained / self._piece_sums(squared(preamble))).sum(axis=1) / energy
+        tone_share = squared(np.fft.fft(combined, 3 * length)).max(axis=1) / (length * energy)
         return share, tone_share
 
     def _relocate(
@@ -253,7 +202,7 @@ class Synchroniser:
     ) -> Synchronised:
         """Sample and decide the first `slots` and improve `at`, until the timing holds still."""
         before, samples = at[:], self._sample(window, at, slots)
-        symbols, spin, spread = self._follow(samples, at)
+        symbols, spin, spread = self._loops.follow(samples, at)
         reach = np.sqrt(1.5 / (at.snr * spread[:, None] + 1e-9)).clip(
             self._least_reach, _LONGEST_REACH
         )
@@ -272,30 +221,6 @@ class Synchroniser:
             for values, better in zip(frames[1:], again[1:], strict=True):
                 values[unsettled] = better
         return frames
-
-    def _follow(self, samples: np.ndarray, at: Alignment) -> tuple[np.ndarray, ...]:
-        """First decisions, the radians per symbol left on each antenna, and the phase noise."""
-        preamble, groups = self._layout.preamble, self._link.groups
-        gains = (samples[..., : len(preamble)] * preamble.conj()).sum(axis=-1)
-        snr = np.add.reduceat(at.snr[:, self._by_oscillator], self._group_starts, axis=1) + 1e-3
-        weights = np.exp(-1j * np.angle(gains)) * at.amplitude / (at.noise * snr[:, groups])
-
-        if self._spreads is None:
-            trials = np.tile(_TRIAL_SPREADS, (snr.shape[1], 1))
-        else:
-            trials = np.outer(self._spreads.clip(_TRIAL_SPREADS[0], 1), np.ones(kernels.HYPOTHESES))
-        # Twice the Cramer-Rao bound for the preamble, and what interpolation or phase noise add.
-        piece = len(preamble) / self._search.pieces(len(preamble))
-        doubt = 12 / (snr.clip(0.1) * piece**2 * len(preamble)) + (0.3 / piece) ** 2
-        known = self._layout.known[: samples.shape[2]]
-        symbols, spin, misfit, scores = kernels.follow(
-            samples, weights, groups, snr, doubt, trials, known, self._link.points
-        )
-        if self._spreads is None:
-            spread = _spread_from(scores, misfit.astype(float), snr)
-        else:
-            spread = np.full(len(at), trials.mean())
-        return symbols, spin[:, groups].astype(float), spread
 
     def _fit(
         self,

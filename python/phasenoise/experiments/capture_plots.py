@@ -40,9 +40,17 @@ def _scatter(axes: Axes, values: np.ndarray, points: np.ndarray, title: str, col
 
 
 def plot_reception(
-    path: FilePath, samples: np.ndarray, symbols: np.ndarray, points: np.ndarray, title: str
+    path: FilePath,
+    samples: np.ndarray,
+    symbols: np.ndarray,
+    is_data: np.ndarray,
+    points: np.ndarray,
+    title: str,
 ) -> None:
-    """Draw `samples`, (frames, slots, antennas) of unit noise, given the decided `symbols`."""
+    """Draw `samples`, (frames, slots, antennas) of unit noise, given the decided `symbols`.
+
+    The constellations show the slots that `is_data`, shape (slots,), marks.
+    """
     samples = np.where(np.abs(samples) < 1e12, samples, 0).astype(complex)
     strongest = np.argsort(-np.abs(samples).mean(axis=(0, 1)), kind="stable")
     shown = np.sort(strongest[:_MOST_ANTENNAS])
@@ -63,7 +71,11 @@ def plot_reception(
         colour, name = plots.COLOURS[place], f"antenna {antenna}"
         label = name if heard.any() else f"{name}: no signal"
         _scatter(
-            figure.add_subplot(grid[0, place]), aligned[heard] / gains[heard], points, label, colour
+            figure.add_subplot(grid[0, place]),
+            aligned[heard][:, is_data] / gains[heard],
+            points,
+            label,
+            colour,
         )
         phases = np.degrees(np.unwrap(np.angle(phasors)))
         phases = np.where(heard[:, None], phases - phases.mean(axis=1, keepdims=True), np.nan)
@@ -71,7 +83,11 @@ def plot_reception(
         broken = np.pad(phases, [(0, 0), (0, 1)], constant_values=np.nan)
         tracks.plot(times.ravel(), broken.ravel(), color=colour, linewidth=1, label=name)
     _scatter(
-        figure.add_subplot(grid[0, -1]), combined / (weight + 1e-30), points, "combined", "#555555"
+        figure.add_subplot(grid[0, -1]),
+        combined[:, is_data] / (weight + 1e-30),
+        points,
+        "combined",
+        "#555555",
     )
     tracks.set(xlabel="Symbol, frames end to end", ylabel="Phase about the frame's mean (degrees)")
     tracks.grid(color="#e2e2e2")

@@ -63,7 +63,8 @@ class Summary:
         counts: None without truth.
         unusable: how many samples of each antenna were NaN or infinite.
         frames: None at one sample per symbol.
-        excerpt: the first samples, (frames, slots, antennas), and their symbols, (frames, slots).
+        excerpt: the first samples, (frames, slots, antennas), their symbols, (frames, slots), and
+            which slots hold data, (slots,).
     """
 
     link: Link
@@ -75,7 +76,7 @@ class Summary:
     frames: FrameLog | None = None
     losses: list[Loss] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    excerpt: tuple[np.ndarray, np.ndarray] | None = None
+    excerpt: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
 
 def decode(job: Job) -> Summary:
@@ -114,8 +115,9 @@ def _decode_bursts(job: Job) -> Summary:
         log.add(result, None if sent is None else (sent != result.indices).sum(axis=1))
         if summary.excerpt is None:
             first = slice(max(_EXCERPT_SLOTS // result.samples.shape[1], 1))
-            symbols = FrameLayout(link).symbols(result.indices[first])
-            summary.excerpt = result.samples[first].copy(), symbols
+            layout = FrameLayout(link)
+            symbols = layout.symbols(result.indices[first])
+            summary.excerpt = result.samples[first].copy(), symbols, layout.known == 0
 
     summary.losses.sort(key=lambda loss: loss.start)
     summary.counts = counter.counts if matcher else None
@@ -186,11 +188,15 @@ def _decode_symbols(job: Job) -> Summary:
 
 def _symbol_rate_excerpt(
     link: Link, recording: Recording, indices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     available = framing.wire_position_of(link, len(indices) - 1) + 1
     slots = min(link.frame_length, available)
     count = available // slots * slots
     symbols = framing.frame(link, indices[: framing.data_before(link, count)], 0, count)
     with np.errstate(invalid="ignore"):
         samples = recording.read(count) / link.noise_rms
-    return samples.reshape(-1, slots, link.antennas), symbols.reshape(-1, slots)
+    return (
+        samples.reshape(-1, slots, link.antennas),
+        symbols.reshape(-1, slots),
+        np.arange(slots) > 0,
+    )

@@ -1,0 +1,36 @@
+"""Small array functions that the parts of the receiver share."""
+
+import numpy as np
+
+
+def vertex(values: np.ndarray, limit: float) -> np.ndarray:
+    """Where a parabola through three `values`, one apart, peaks, from the middle one."""
+    before, at, after = values
+    curvature = np.maximum(2 * at - before - after, 1e-6 * np.abs(at) + 1e-30)
+    return np.clip((after - before) / (2 * curvature), -limit, limit)
+
+
+def phasors(cycles_per_symbol: np.ndarray, count: int) -> np.ndarray:
+    """exp(-j 2 pi f k) for k below `count`, on a new last axis."""
+    # Doubling takes one exponential for each octave rather than one for each slot.
+    values = np.empty((*cycles_per_symbol.shape, count), dtype=np.complex64)
+    values[..., 0] = 1
+    turn, done = np.exp(-2j * np.pi * cycles_per_symbol)[..., None], 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(
+            values[..., :more], turn.astype(np.complex64), out=values[..., done:][..., :more]
+        )
+        turn, done = turn * turn, 2 * done
+    return values
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    """|values|^2."""
+    return values.real**2 + values.imag**2
+
+
+def half_distance(points: np.ndarray) -> float:
+    """Half the distance between the two closest of `points`."""
+    distances = np.abs(points - points[:, None])
+    return float(distances[distances > 0].min() / 2)
