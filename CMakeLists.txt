@@ -20,7 +20,7 @@ target_include_directories(_kernels PRIVATE lib)
 target_link_libraries(_kernels PRIVATE hwy::hwy Threads::Threads)
 # Only the fused multiply-adds that we write: a result must not depend on how a loop was unrolled.
 target_compile_options(_kernels PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno)
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT PHASENOISE_SANITIZE)
   # On x86 GCC does not interleave independent chains of arithmetic unless asked to.
   target_compile_options(_kernels PRIVATE -fschedule-insns -fsched-pressure)
 endif()
@@ -29,7 +29,8 @@ target_compile_definitions(_kernels PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
 if(PHASENOISE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(_kernels PRIVATE ${sanitizers})
+  # Tracking the scope of every inlined vector would take the compiler many minutes.
+  target_compile_options(_kernels PRIVATE ${sanitizers} -fno-sanitize-address-use-after-scope)
   target_link_options(_kernels PRIVATE ${sanitizers})
 endif()
 
