@@ -13,7 +13,6 @@ import time
 from pathlib import Path
 
 from gnuradio import gr
-
 from gnuradio import phasenoise as pn
 
 INTERRUPTIONS = 30

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr
-
 from gnuradio import phasenoise as pn
 from gnuradio.phasenoise.experiments.plots import Curve, draw_ser, new_figure, save
 from gnuradio.phasenoise.model.error_counts import ErrorCounter, ErrorCounts

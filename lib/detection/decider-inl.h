@@ -15,6 +15,7 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
 
 class Decider {
+  using IndexTag = hn::RebindToSigned<FloatTag>;
 #if HWY_HAVE_FLOAT64
   using Doubles = hn::Vec<hn::CappedTag<double, kLanes>>;
   using OneDouble = hn::Vec<hn::CappedTag<double, 1>>;
@@ -25,31 +26,42 @@ class Decider {
  public:
   explicit Decider(Tally& tally) : tally_(tally) {}
 
-  void Hard(const Slot& slot, size_t frames, uint8_t* indices) {
+  // Whether Certify applies.
+  static bool Certifiable(const Slot& slot) {
+    const auto concave = [](const AccumulatedLaw* law) { return law->is_concave; };
+    return slot.receiver.rings.size() == 1 &&
+           std::all_of(slot.laws, slot.laws + slot.receiver.laws.size(), concave);
+  }
+
+  // The first tier alone, which leaves -1 where it cannot tell.
+  void Certify(const Slot& slot, size_t frames, int32_t* indices) {
+    for (size_t lane = 0; lane < frames; lane += kFloatStep) {
+      StoreTo(indices + lane, hn::ConvertTo(IndexTag(), floats_.Certify(slot, lane)));
+    }
+  }
+
+  // The other tiers, for the indices that are -1.
+  void Complete(const Slot& slot, size_t frames, int32_t* indices) {
     const Receiver& receiver = slot.receiver;
-    bool certifiable = receiver.rings.size() == 1;
     for (size_t k = 0; k < receiver.laws.size(); ++k) {
       if (slot.laws[k]->in_float.terms > kMostTerms<float>) {
         return Soft(slot, frames, indices, nullptr, 0);
       }
-      certifiable &= slot.laws[k]->is_concave;
     }
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      Floats index = certifiable ? floats_.Certify(slot, lane) : Splat<Floats>(-1);
-      if (!hn::AllFalse(FloatTag(), index < 0.0)) {
-        const Floats winner = ClearWinner(floats_.Evaluate(slot, lane), receiver.points.size());
-        index = hn::IfThenElse(index < 0.0, winner, index);
-      }
-      int32_t best[kFloatStep];
-      StoreTo(best + 0, hn::ConvertTo(hn::RebindToSigned<FloatTag>(), index));
-      for (size_t k = 0; k < std::min(kFloatStep, frames - lane); ++k) {
-        indices[lane + k] = best[k] >= 0 ? best[k] : CloseCall(slot, lane + k);
+      const auto known = hn::LoadU(IndexTag(), indices + lane);
+      const auto open = known < hn::Zero(IndexTag());
+      if (hn::AllFalse(IndexTag(), open)) continue;
+      const Floats winner = ClearWinner(floats_.Evaluate(slot, lane), receiver.points.size());
+      StoreTo(indices + lane, hn::IfThenElse(open, hn::ConvertTo(IndexTag(), winner), known));
+      for (size_t k = lane; k < std::min(lane + kFloatStep, frames); ++k) {
+        if (indices[k] < 0) indices[k] = CloseCall(slot, k);
       }
     }
   }
 
   // Frame k's LLRs go to llrs + k * stride, unless that is null.
-  void Soft(const Slot& slot, size_t frames, uint8_t* indices, float* llrs, size_t stride) {
+  void Soft(const Slot& slot, size_t frames, int32_t* indices, float* llrs, size_t stride) {
     constexpr size_t kStep = hn::MaxLanes(hn::DFromV<Doubles>());
     for (size_t lane = 0; lane < frames; lane += kStep) {
       const Bound<Doubles>* bounds = doubles_.Evaluate(slot, lane);

@@ -26,6 +26,7 @@ class LawCache {
         current_(laws_.size()) {}
 
   const AccumulatedLaw* const* After(int64_t steps) {
+    if (std::exchange(steps_, steps) == steps) return current_.data();
     for (size_t k = 0; k < laws_.size(); ++k) {
       AccumulatedLaw& entry = entries_[steps % depth_ * laws_.size() + k];
       if (entry.steps != steps) entry = AccumulatedLaw(*laws_[k], steps);
@@ -37,6 +38,7 @@ class LawCache {
  private:
   const std::vector<std::shared_ptr<Law>>& laws_;
   const size_t depth_;
+  int64_t steps_ = 0;
   std::vector<AccumulatedLaw> entries_;
   std::vector<const AccumulatedLaw*> current_;
 };
@@ -48,63 +50,98 @@ class Walker {
         job_(job),
         knows_phase_(job.rule == Rule::kGenie && !receiver.fading),
         learns_(job.rule == Rule::kFeedback || (job.rule == Rule::kGenie && receiver.fading)),
+        defers_(job.rule == Rule::kMl && job.slots == 1),
         reference_(receiver.antennas()),
         data_(receiver.antennas()),
         laws_(receiver, job.slots),
         decider_(tally_) {}
 
   Tally Run() {
-    for (first_frame_ = 0; first_frame_ < job_.frames; first_frame_ += kLanes) {
-      frames_ = std::min(kLanes, job_.frames - first_frame_);
-      const bool resumes = learns_ && job_.first_slot > 0;
-      if (resumes) {
+    for (size_t first = 0; first < job_.frames; first += kLanes) {
+      frames_ = Frames::InARow(first, std::min(kLanes, job_.frames - first));
+      if (learns_ && job_.first_slot > 0) {
         SwapCarry(0);
         whole_reference_ = false;
       } else {
-        whole_reference_ = ReadSlot(receiver_, job_.pilots, first_frame_, frames_, 0, reference_.data());
+        whole_reference_ = ReadSlot(receiver_, job_.pilots, frames_, 0, reference_.data());
       }
       for (size_t slot = 0; slot < job_.slots; ++slot) Step(slot);
     }
-    if (learns_ && job_.frames > 0) SwapCarry(frames_ - 1);
+    if (learns_ && job_.frames > 0) SwapCarry(frames_.count - 1);
+    DecideDeferred();
     return tally_;
   }
 
  private:
   void Step(size_t slot) {
-    const int64_t steps = job_.first_slot + slot + 1;
-    const bool whole = ReadSlot(receiver_, job_.data, first_frame_, frames_, slot, data_.data());
+    const bool whole = ReadSlot(receiver_, job_.data, frames_, slot, data_.data());
     if (knows_phase_) PointReferenceAtTruth(slot);
     if (!whole || !whole_reference_) CountDropped();
-    uint8_t indices[kLanes];
-    Decide(slot, job_.rule == Rule::kGenie ? 1 : steps, indices);
-    for (size_t k = 0; k < frames_; ++k) job_.indices[Item(k, slot)] = indices[k];
-    if (learns_) Learn(slot, steps, indices);
+    int32_t indices[kLanes];
+    Decide(slot, whole && whole_reference_ && !learns_, indices);
+    if (learns_) Learn(slot, indices);
+    Write(slot, indices);
   }
 
-  size_t Item(size_t lane, size_t slot) const { return (first_frame_ + lane) * job_.slots + slot; }
+  size_t Item(size_t lane, size_t slot) const { return frames_.at[lane] * job_.slots + slot; }
+  int64_t Steps(size_t slot) const { return job_.first_slot + slot + 1; }
 
-  void Decide(size_t slot_index, int64_t steps, uint8_t* indices) {
-    const bool needs_law = job_.rule != Rule::kLinear && job_.rule != Rule::kHighSnr;
-    const Slot slot{receiver_, receiver_.fading || knows_phase_, reference_.data(), data_.data(),
-                    needs_law ? laws_.After(steps) : nullptr};
-    if (!needs_law) {
-      Row best{};
-      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
-        best.set(lane, (job_.rule == Rule::kLinear ? DecideLinear : DecideHighSnr)(slot, lane));
+  Slot SlotAt(size_t slot, bool unweighted) {
+    return {receiver_, receiver_.fading || knows_phase_, unweighted, reference_.data(), data_.data(),
+            laws_.After(job_.rule == Rule::kGenie ? 1 : Steps(slot))};
+  }
+
+  void Decide(size_t slot_index, bool unweighted, int32_t* indices) {
+    const Slot slot = SlotAt(slot_index, unweighted);
+    const size_t count = frames_.count, bits = receiver_.bits();
+    std::fill_n(indices, kLanes, -1);
+    if (job_.rule == Rule::kLinear || job_.rule == Rule::kHighSnr) {
+      for (size_t lane = 0; lane < count; lane += kFloatStep) {
+        const Floats best = (job_.rule == Rule::kLinear ? DecideLinear : DecideHighSnr)(slot, lane);
+        StoreTo(indices + lane, hn::ConvertTo(hn::RebindToSigned<FloatTag>(), best));
       }
-      std::copy_n(best.values, kLanes, indices);
     } else if (job_.llrs) {
-      const size_t bits = receiver_.bits();
-      decider_.Soft(slot, frames_, indices, job_.llrs + Item(0, slot_index) * bits,
-                    job_.slots * bits);
+      decider_.Soft(slot, count, indices, job_.llrs + Item(0, slot_index) * bits, job_.slots * bits);
+    } else if (Decider::Certifiable(slot)) {
+      decider_.Certify(slot, count, indices);
+      if (!defers_) decider_.Complete(slot, count, indices);
     } else {
-      decider_.Hard(slot, frames_, indices);
+      decider_.Complete(slot, count, indices);
     }
   }
 
+  void Write(size_t slot, const int32_t* indices) {
+    const size_t count = frames_.count, slots = job_.slots;
+    uint8_t* HWY_RESTRICT out = job_.indices + slot;
+    int32_t all = 0;
+    for (size_t k = 0; k < count; ++k) {
+      out[frames_.at[k] * slots] = indices[k];
+      all |= indices[k];
+    }
+    if (all >= 0) return;
+    const Frames frames = frames_;
+    for (size_t k = 0; k < count; ++k) {
+      if (indices[k] >= 0) continue;
+      deferred_.Add(frames.at[k]);
+      if (deferred_.count == kLanes) DecideDeferred();
+    }
+  }
+
+  // The few frames that the first tier leaves open are gathered, to fill the lanes of the next.
+  void DecideDeferred() {
+    if (deferred_.count == 0) return;
+    frames_ = std::exchange(deferred_, {});
+    ReadSlot(receiver_, job_.pilots, frames_, 0, reference_.data());
+    ReadSlot(receiver_, job_.data, frames_, 0, data_.data());
+    int32_t indices[kLanes];
+    std::fill_n(indices, kLanes, -1);
+    decider_.Complete(SlotAt(0, false), frames_.count, indices);
+    Write(0, indices);
+  }
+
   void CountDropped() {
-    for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
-      const auto in_use = hn::FirstN(FloatTag(), frames_ - lane);
+    for (size_t lane = 0; lane < frames_.count; lane += kFloatStep) {
+      const auto in_use = hn::FirstN(FloatTag(), frames_.count - lane);
       for (size_t m = 0; m < data_.size(); ++m) {
         const Floats weight = reference_[m].weight.get(lane) * data_[m].weight.get(lane);
         tally_.dropped += hn::CountTrue(FloatTag(), hn::AndNot(weight > 0.0, in_use));
@@ -115,8 +152,8 @@ class Walker {
   // Oscillator g's true phase in turns, `column` slots after the one before the job's first.
   Row TrueTurns(size_t column, size_t g) const {
     Row turns{};
-    for (size_t k = 0; k < frames_; ++k) {
-      const size_t row = (first_frame_ + k) * (job_.slots + 1) + column;
+    for (size_t k = 0; k < frames_.count; ++k) {
+      const size_t row = frames_.at[k] * (job_.slots + 1) + column;
       const float phase = job_.phases[row * receiver_.oscillators.size() + g];
       turns.values[k] = std::isfinite(phase) ? phase * (0.5 / M_PI) : 0;
     }
@@ -126,7 +163,7 @@ class Walker {
   void PointReferenceAtTruth(size_t slot) {
     for (size_t g = 0; g < receiver_.oscillators.size(); ++g) {
       const Row turns = TrueTurns(slot, g);
-      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+      for (size_t lane = 0; lane < frames_.count; lane += kFloatStep) {
         const auto phasor = Phasor(turns.get(lane));
         for (int32_t m : receiver_.oscillators[g].antennas) {
           reference_[m].set(lane, phasor * SplatComplex<Floats>(receiver_.amplitudes[m]));
@@ -138,10 +175,10 @@ class Walker {
 
   // Adds the slot to the reference as if it were a pilot. Feedback trusts its decision and takes
   // the phase to be at its mean; the genie knows both, and turns the reference with the phase.
-  void Learn(size_t slot, int64_t steps, const uint8_t* indices) {
+  void Learn(size_t slot, const int32_t* indices) {
     const bool genie = job_.rule == Rule::kGenie;
     ComplexRow symbols{};
-    for (size_t k = 0; k < frames_; ++k) {
+    for (size_t k = 0; k < frames_.count; ++k) {
       const auto point = receiver_.points[genie ? job_.sent[Item(k, slot)] : indices[k]];
       symbols.re.values[k] = point.real();
       symbols.im.values[k] = point.imag();
@@ -151,12 +188,12 @@ class Walker {
     for (size_t g = 0; g < receiver_.oscillators.size(); ++g) {
       const Receiver::Oscillator& oscillator = receiver_.oscillators[g];
       if (!genie && std::exchange(law, oscillator.law) != oscillator.law) {
-        mean_cosine = receiver_.laws[law]->mean_cosine(steps);
+        mean_cosine = receiver_.laws[law]->mean_cosine(Steps(slot));
         if (std::abs(mean_cosine) < 1e-15) mean_cosine = 0;  // its square would be denormal
       }
       const Row before = genie ? TrueTurns(slot, g) : Row{};
       const Row after = genie ? TrueTurns(slot + 1, g) : Row{};
-      for (size_t lane = 0; lane < frames_; lane += kFloatStep) {
+      for (size_t lane = 0; lane < frames_.count; lane += kFloatStep) {
         const auto symbol = symbols.get(lane) * Splat<Floats>(mean_cosine);
         const auto turn = genie ? Phasor(after.get(lane) - before.get(lane)) : symbol;
         for (int32_t m : oscillator.antennas) {
@@ -180,9 +217,9 @@ class Walker {
 
   const Receiver& receiver_;
   const Job& job_;
-  const bool knows_phase_, learns_;
+  const bool knows_phase_, learns_, defers_;
   bool whole_reference_ = true;
-  size_t first_frame_ = 0, frames_ = 0;
+  Frames frames_{}, deferred_{};
   std::vector<WeightedRow> reference_, data_;
   LawCache laws_;
   Tally tally_;

@@ -17,6 +17,7 @@ namespace phasenoise::HWY_NAMESPACE {
 struct Slot {
   const Receiver& receiver;
   bool sharp;                    // the references carry no phase error of their own
+  bool unweighted;               // every weight below is 1
   const WeightedRow* reference;  // per antenna: a sum of past samples, and the energy sent in them
   const WeightedRow* data;       // per antenna
   const AccumulatedLaw* const* laws;  // per distinct law: from the reference to this slot
@@ -70,8 +71,9 @@ class Likelihood {
       Term<V>& term = terms_[g];
       term.b = term.b * ring.radius;
       const double spread = std::min(slot.laws[receiver.oscillators[g].law]->spread, 1e3);
-      const V strength = slot.sharp ? term.b : term.a * term.b / (term.a + term.b + 2.0);
-      sum = sum + term.direction * (strength / (1.0 + strength * spread));
+      const V product = slot.sharp ? term.b : term.a * term.b;
+      const V noise = slot.sharp ? Splat<V>(1) : term.a + term.b + 2.0;
+      sum = sum + term.direction * (product * hn::ApproximateReciprocal(noise + product * spread));
     }
     const Ranking guess = Rank(receiver, sum);
 
@@ -174,9 +176,12 @@ class Likelihood {
         for (int32_t m : receiver.oscillators[g].antennas) {
           const auto reference = slot.reference[m].template get<V>(lane);
           const auto data = slot.data[m].template get<V>(lane);
-          const V snr = Usable(slot, lane, m) * std::norm(receiver.amplitudes[m]);
-          const V precision = 1.0 + snr * (slot.reference[m].weight.template get<V>(lane) + energy);
-          const V share = snr / precision;
+          V snr = Splat<V>(std::norm(receiver.amplitudes[m])), weight = Splat<V>(1);
+          if (!slot.unweighted) {
+            snr = snr * Usable(slot, lane, m);
+            weight = slot.reference[m].weight.template get<V>(lane);
+          }
+          const V precision = 1.0 + snr * (weight + energy), share = snr / precision;
           sum = sum + ConjTimes(reference * share, data);
           if (!amplitude_matters) continue;
           gain = hn::MulAdd(share, Norm(reference) + Norm(data) * energy, gain);

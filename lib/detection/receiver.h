@@ -46,6 +46,7 @@ struct SampleView {
 
   const Sample* data;
   ptrdiff_t frame_stride, slot_stride, antenna_stride;
+  size_t slots;
 };
 
 }  // namespace phasenoise

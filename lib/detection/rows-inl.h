@@ -56,46 +56,91 @@ HWY_INLINE hn::Mask<FloatTag> Whiten(Complex<Floats> value, float whitening, siz
   return finite;
 }
 
-// Reads one slot of up to kFrames frames; further lanes repeat the last. Returns whether all the
-// samples were finite.
-template <size_t kFrames = kLanes>
-bool ReadSlot(const Receiver& receiver, const SampleView& samples, size_t first_frame,
-              size_t frames, size_t slot, WeightedRow* HWY_RESTRICT rows) {
+// Asks for the sample `ahead` of `at`, which need not exist.
+HWY_INLINE void Prefetch(const Sample* at, ptrdiff_t ahead) {
+  const uintptr_t address = reinterpret_cast<uintptr_t>(at) + ahead * sizeof(Sample);
+  __builtin_prefetch(reinterpret_cast<const void*>(address));
+}
+
+#if HWY_TARGET != HWY_SCALAR
+// Transposes kAntennas adjacent antennas of a vector of frames in registers. They fill a whole
+// vector, or half of one.
+template <size_t kAntennas>
+HWY_INLINE hn::Mask<FloatTag> ReadTile(const Sample* const* frames, size_t first, ptrdiff_t ahead,
+                                       const float* whitening, size_t lane, WeightedRow* rows) {
   const FloatTag d;
-  const size_t antennas = receiver.antennas();
+  const hn::Half<FloatTag> half;
+  const auto floats = [&](size_t k) HWY_ATTR {
+    Prefetch(frames[k] + first, ahead);
+    return reinterpret_cast<const float*>(frames[k] + first);
+  };
+  Floats tile[2 * kAntennas], next[2 * kAntennas];
+#pragma GCC unroll 16
+  for (size_t k = 0; k < 2 * kAntennas; ++k) {
+    if constexpr (2 * kAntennas == kFloatStep) {
+      tile[k] = hn::LoadU(d, floats(k));
+    } else {
+      tile[k] = hn::Combine(d, hn::LoadU(half, floats(2 * k + 1)), hn::LoadU(half, floats(2 * k)));
+    }
+  }
+#pragma GCC unroll 4
+  for (size_t width = 2 * kAntennas; width > 1; width /= 2) {
+#pragma GCC unroll 8
+    for (size_t k = 0; k < kAntennas; ++k) {
+      next[k] = hn::ConcatEven(d, tile[2 * k + 1], tile[2 * k]);
+      next[kAntennas + k] = hn::ConcatOdd(d, tile[2 * k + 1], tile[2 * k]);
+    }
+#pragma GCC unroll 16
+    for (size_t k = 0; k < 2 * kAntennas; ++k) tile[k] = next[k];
+  }
+  auto finite = hn::FirstN(d, kFloatStep);
+#pragma GCC unroll 8
+  for (size_t k = 0; k < kAntennas; ++k) {
+    const Complex<Floats> value{tile[2 * k], tile[2 * k + 1]};
+    finite = hn::And(finite, Whiten(value, whitening[first + k], lane, rows[first + k]));
+  }
+  return finite;
+}
+#endif
+
+// Which frame each lane holds. Lanes past `count` repeat the last.
+struct Frames {
+  static Frames InARow(size_t first, size_t count) {
+    Frames frames{count, {}};
+    for (size_t lane = 0; lane < kLanes; ++lane) frames.at[lane] = first + std::min(lane, count - 1);
+    return frames;
+  }
+
+  void Add(size_t frame) { std::fill(at + count++, at + kLanes, frame); }
+
+  size_t count;
+  size_t at[kLanes];
+};
+
+// Reads one slot of up to kFrames frames. Returns whether all the samples were finite.
+template <size_t kFrames = kLanes>
+bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames& which,
+              size_t slot, WeightedRow* HWY_RESTRICT rows) {
+  const FloatTag d;
+  const size_t antennas = receiver.antennas(), frames = which.count;
   const float* whitening = receiver.whitening.data();
   const Sample* from[kFrames];
-  for (size_t lane = 0; lane < kFrames; ++lane) {
-    from[lane] = samples.at(first_frame + std::min(lane, frames - 1), slot);
-  }
+  for (size_t lane = 0; lane < kFrames; ++lane) from[lane] = samples.at(which.at[lane], slot);
+  // Samples often sit in another core's cache, so the next ones are asked for in good time.
+  const ptrdiff_t ahead = slot + 1 < samples.slots
+                              ? samples.slot_stride
+                              : 2 * kFrames * samples.frame_stride - slot * samples.slot_stride;
   auto finite = hn::FirstN(d, kFloatStep);
   size_t done = 0;
 #if HWY_TARGET != HWY_SCALAR
-  // Square tiles of frames by floats are transposed in registers.
-  constexpr size_t kTile = kFloatStep / 2;
-  for (; samples.antenna_stride == 1 && done + kTile <= antennas; done += kTile) {
+  constexpr size_t kWhole = kFloatStep / 2, kHalf = kFloatStep / 4;
+  while (samples.antenna_stride == 1 && done + kHalf <= antennas) {
+    const bool whole = done + kWhole <= antennas;
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      Floats tile[kFloatStep], next[kFloatStep];
-#pragma GCC unroll 16
-      for (size_t k = 0; k < kFloatStep; ++k) {
-        tile[k] = hn::LoadU(d, reinterpret_cast<const float*>(from[lane + k] + done));
-      }
-#pragma GCC unroll 4
-      for (size_t width = kFloatStep; width > 1; width /= 2) {
-#pragma GCC unroll 8
-        for (size_t k = 0; k < kTile; ++k) {
-          next[k] = hn::ConcatEven(d, tile[2 * k + 1], tile[2 * k]);
-          next[kTile + k] = hn::ConcatOdd(d, tile[2 * k + 1], tile[2 * k]);
-        }
-#pragma GCC unroll 16
-        for (size_t k = 0; k < kFloatStep; ++k) tile[k] = next[k];
-      }
-#pragma GCC unroll 8
-      for (size_t k = 0; k < kTile; ++k) {
-        const Complex<Floats> value{tile[2 * k], tile[2 * k + 1]};
-        finite = hn::And(finite, Whiten(value, whitening[done + k], lane, rows[done + k]));
-      }
+      finite = hn::And(finite, whole ? ReadTile<kWhole>(from + lane, done, ahead, whitening, lane, rows)
+                                     : ReadTile<kHalf>(from + lane, done, ahead, whitening, lane, rows));
     }
+    done += whole ? kWhole : kHalf;
   }
 #endif
   // The rest takes two passes, as a vector load straight after scalar stores would stall.

@@ -17,7 +17,7 @@ inline SampleView view_of(SampleArray& array) {
     array = array.attr("copy")();
   }
   return {array.data(), array.strides(0) / kSize, array.strides(1) / kSize,
-          array.strides(2) / kSize};
+          array.strides(2) / kSize, static_cast<size_t>(array.shape(1))};
 }
 
 }  // namespace phasenoise

@@ -130,7 +130,7 @@ class Tracker {
   void ReadData(size_t slot, bool count) { Read(job_.data, first_frame_, slot, count); }
 
   void Read(const SampleView& view, size_t first_frame, size_t slot, bool count) {
-    ReadSlot<kFloatStep>(receiver_, view, first_frame, frames_, slot, samples_.data());
+    ReadSlot<kFloatStep>(receiver_, view, Frames::InARow(first_frame, frames_), slot, samples_.data());
     const auto counted = hn::FirstN(FloatTag(), count ? frames_ : 0);
     for (size_t m = 0; m < samples_.size(); ++m) {
       WeightedRow& row = samples_[m];

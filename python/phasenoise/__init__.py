@@ -22,12 +22,11 @@ from .model.waveform import Waveform
 __all__ = [
     "Fourier",
     "FreeRunning",
+    "InputError",
+    "Link",
     "Mask",
     "Oscillators",
     "PhaseLocked",
-    "sweep",
-    "InputError",
-    "Link",
     "Truth",
     "VonMises",
     "Waveform",
@@ -37,6 +36,7 @@ __all__ = [
     "emulate",
     "llrs",
     "log_likelihoods",
+    "sweep",
 ]
 
 _SUBPACKAGES = ("capture", "theory")

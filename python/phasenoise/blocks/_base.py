@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..model import checks
 from ..model.laws import Law
 from ..model.link import Link, require_link, require_same_shape
-from ._lifetime import KeptAlive
+from ._lifetime import KeptAlive, ThreadState
 
 WORK_DONE = -1
 
@@ -46,6 +46,7 @@ class _Block(KeptAlive):
         batch = checks.integer("batch", batch, 0, _MOST_BATCH_BYTES // widest)
         super().__init__(f"phasenoise_{type(self).__name__}", inputs, outputs)  # type: ignore[call-arg]
         self.error = None
+        self._thread_state = ThreadState()
         widest_port = max(np.dtype(kind).itemsize for kind in (*inputs, *outputs))
         fitting = min(_MOST_ITEMS, _BATCH_BYTES // widest_port, 8 * _BATCH_BYTES // widest)
         self._buffer_items = max(batch or fitting, least_buffer, 1)
@@ -56,6 +57,7 @@ class _Block(KeptAlive):
 
     def start(self: Any) -> bool:
         self.set_output_multiple(1)  # left in force, it would drop the end of the stream
+        self._thread_state.hold()
         moved = self.nitems_read(0) if self.detail().ninputs() else self.nitems_written(0)
         if not moved:
             self.error = None
@@ -64,6 +66,7 @@ class _Block(KeptAlive):
 
     def stop(self: Any) -> bool:
         self.set_output_multiple(self._buffer_items)
+        self._thread_state.release()
         return True
 
     def begin_stream(self) -> None:

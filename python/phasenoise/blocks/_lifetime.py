@@ -1,9 +1,11 @@
-"""Keeps Python blocks alive while a flowgraph uses them.
+"""Keeps Python blocks, and the state of their threads, alive while a flowgraph uses them.
 
 GNU Radio holds only the C++ half of a Python block, and crashes if the other half is collected.
 """
 
+import ctypes
 import inspect
+import threading
 from typing import Any
 
 from gnuradio import gr
@@ -35,6 +37,27 @@ def keep_alive(block: Any) -> None:
         vars(owner).setdefault(_ATTRIBUTE, {})[id(block)] = block
     else:
         _ownerless[id(block)] = block
+
+
+class ThreadState:
+    """Holds on to the interpreter's state for a scheduler thread.
+
+    Otherwise every call into Python builds one and frees it, and unmapping its stack interrupts
+    all cores. That costs more than a small batch's work.
+    """
+
+    def __init__(self) -> None:
+        self._held: dict[int, int] = {}
+
+    def hold(self) -> None:
+        """Keep the calling thread's state until it calls `release`."""
+        if threading.get_ident() not in self._held:
+            self._held[threading.get_ident()] = ctypes.pythonapi.PyGILState_Ensure()
+
+    def release(self) -> None:
+        """Undo the calling thread's `hold`, if there was one."""
+        if (token := self._held.pop(threading.get_ident(), None)) is not None:
+            ctypes.pythonapi.PyGILState_Release(token)
 
 
 class KeptAlive:

@@ -47,8 +47,9 @@ def _hardware() -> dict[str, Any]:
 
 
 def _row(ratio: Ratio) -> list[str]:
+    check = ratio.check if ratio.agrees else f"FAILED: {ratio.check}"
     return [
-        f"{ratio.what}\n  against {ratio.against}\n  {'' if ratio.agrees else 'FAILED: '}{ratio.check}",
+        f"{ratio.what}\n  against {ratio.against}\n  {check}",
         f"{ratio.ours / 1e6:.3g}\n{ratio.theirs / 1e6:.3g}",
         f"{ratio.ratio:.3g}",
         f"{ratio.target:g}" + " missed" * (ratio.ratio < ratio.target),

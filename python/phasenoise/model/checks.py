@@ -1,5 +1,6 @@
 """Checks of single values, with messages that name the value and what is allowed."""
 
+import contextlib
 import difflib
 import numbers
 import reprlib
@@ -51,21 +52,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def vector(name: str, value: Any, longest: int, *, allow_complex: bool = False) -> np.ndarray:
     """One to `longest` finite numbers, as float64, or complex128 if any has an imaginary part."""
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.array(value if 1 <= len(value) <= longest else None)
+        if array.ndim == 1 and array.dtype.kind in "iufc" and np.isfinite(array).all():
+            if not array.imag.any():
+                return array.real.astype(np.float64)
+            if allow_complex:
+                return array.astype(np.complex128)
     kind = "numbers" if allow_complex else "real numbers"
-    wrong = refuse(name, value, f"a list of 1 to {longest:,} finite {kind}")
-    try:
-        if isinstance(value, str | bytes) or not 1 <= len(value) <= longest:
-            raise wrong
-        array = np.array(value)
-    except (TypeError, ValueError):
-        raise wrong from None
-    if array.ndim != 1 or array.dtype.kind not in "iufc" or not np.isfinite(array).all():
-        raise wrong
-    if not array.imag.any():
-        return array.real.astype(np.float64)
-    if not allow_complex:
-        raise wrong
-    return array.astype(np.complex128)
+    raise refuse(name, value, f"a list of 1 to {longest:,} finite {kind}")
 
 
 def known_keys(where: str, keys: Iterable[str], allowed: Collection[str]) -> None:

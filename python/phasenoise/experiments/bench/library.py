@@ -46,12 +46,14 @@ def against_scipy(effort: Effort) -> Iterator[Ratio]:
     frames = effort.count(50_000)
     pilots, data = map(np.ascontiguousarray, emulate(BASE_LINK, frames)[:2])
     ours, theirs = (partial(f, BASE_LINK, pilots, data) for f in (detect, closed_form))
+    fast, slow = best_rates(effort, timed(frames, ours), timed(frames, theirs))
     yield Ratio(
         "detect",
         "detect, fading, von Mises",
         "closed form in SciPy",
         "symbols",
-        *best_rates(effort, timed(frames, ours), timed(frames, theirs)),  # type: ignore[arg-type]
+        fast,
+        slow,
         target=30,
         check="same decisions",
         agrees=_is_best(ours(), theirs()),
