@@ -18,7 +18,7 @@ namespace phasenoise::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 // Work is laid out in rows of this many items, whatever the width of the vectors.
-constexpr size_t kLanes = 16;
+constexpr size_t kLanes = 32;
 
 using FloatTag = hn::CappedTag<float, kLanes>;
 using Floats = hn::Vec<FloatTag>;

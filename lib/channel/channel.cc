@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/channel.cc"
@@ -15,7 +16,7 @@ namespace {
 
 using Sample = std::complex<float>;
 constexpr size_t kStep = hn::MaxLanes(FloatTag());
-constexpr size_t kSamplesPerPass = 2048;  // all scratch stays in the first-level cache
+constexpr size_t kSamplesPerPass = 512;  // all scratch stays in the first-level cache
 
 void StoreSamples(Complex<Floats> value, size_t room, Sample* to) {
   if (room >= kStep) {
@@ -51,22 +52,36 @@ void FillNormals(uint64_t key, uint64_t start, size_t count, Sample* out) {
 }
 
 // Increments in 2^-32 turn. Item i follows the table that begins at quantiles[offsets[i]].
+// Short loops overlap better than one long one, and scalar loads beat a gather.
 void FillIncrements(uint64_t key, uint64_t start, size_t count, const float* quantiles,
                     const int32_t* offsets, uint32_t* out) {
   const FloatTag d;
   const hn::RebindToSigned<FloatTag> di;
   constexpr int kMiddle = kQuantiles / 2;
-  for (size_t i = 0; i < count; i += kStep) {
-    const Floats place = RandomNormals(key, start + i).re * (M_SQRT2 * kMiddle / kDeviateLimit);
-    // Interpolating outwards from zero keeps the precision of very small increments.
-    const Floats size = hn::Abs(place), knot = hn::Floor(size);
-    const auto index = hn::ConvertTo(di, knot) + hn::LoadU(di, offsets + i);
-    const Floats below = hn::GatherIndex(d, quantiles + kMiddle, index);
-    const Floats above = hn::GatherIndex(d, quantiles + kMiddle + 1, index);
-    const Floats radians = hn::CopySign(hn::MulAdd(above - below, size - knot, below), place);
-    const Floats turns = radians * (0.5 / M_PI);
-    const auto halved = hn::NearestInt((turns - hn::Round(turns)) * 0x1p31);
-    StoreTo(out + i, hn::ShiftLeft<1>(hn::BitCast(WordTag(), halved)));
+  constexpr size_t kBlock = 256;
+  for (size_t first = 0; first < count; first += kBlock) {
+    const size_t size = hwy::RoundUpTo(std::min(kBlock, count - first), kStep);
+    float places[kBlock], knots[2 * kBlock];
+    int32_t indices[kBlock];
+    for (size_t i = 0; i < size; i += kStep) {
+      const Floats deviate = RandomNormals(key, start + first + i).re;
+      const Floats place = deviate * (M_SQRT2 * kMiddle / kDeviateLimit);
+      StoreTo(places + i, place);
+      // Interpolating outwards from zero keeps the precision of very small increments.
+      StoreTo(indices + i, hn::ConvertTo(di, hn::Abs(place)) + hn::LoadU(di, offsets + first + i));
+    }
+    for (size_t i = 0; i < size; ++i) {
+      std::memcpy(knots + 2 * i, quantiles + kMiddle + indices[i], 2 * sizeof(float));
+    }
+    for (size_t i = 0; i < size; i += kStep) {
+      Floats below, above;
+      hn::LoadInterleaved2(d, knots + 2 * i, below, above);
+      const Floats place = hn::LoadU(d, places + i);
+      const Floats fraction = hn::Abs(place) - hn::Floor(hn::Abs(place));
+      const Floats turns = hn::CopySign(hn::MulAdd(above - below, fraction, below), place) * (0.5 / M_PI);
+      const auto halved = hn::NearestInt((turns - hn::Round(turns)) * 0x1p31);
+      StoreTo(out + first + i, hn::ShiftLeft<1>(hn::BitCast(WordTag(), halved)));
+    }
   }
 }
 
@@ -91,6 +106,7 @@ class Propagator {
         fades_(rows * antennas_ + kLanes),
         row_fades_(fades_.size()),
         row_symbols_(fades_.size()),
+        noise_(fades_.size()),
         walk_(rows * oscillators_ + kLanes),
         starts_(walk_.size()),
         transmitter_steps_(rows + kLanes),
@@ -106,11 +122,12 @@ class Propagator {
       phases[i] = static_cast<int32_t>(walk_[i]) * static_cast<float>(M_PI * 0x1p-31);
     }
     const size_t count = rows * antennas_;
+    FillNormals(channel_.keys[Channel::kNoise], position * antennas_, count, noise_.data());
     for (size_t i = 0; i < count; i += kStep) {
       Complex<Floats> signal = LoadSamples(&amplitudes_[i]) * LoadSamples(&row_symbols_[i]) *
                                Phasor(ToTurns(hn::LoadU(WordTag(), &angles_[i])));
       if (channel_.fading) signal = signal * LoadSamples(&row_fades_[i]);
-      const auto noise = RandomNormals(channel_.keys[Channel::kNoise], position * antennas_ + i);
+      const auto noise = LoadSamples(&noise_[i]);
       StoreSamples(signal + noise * LoadFloats<Floats>(&noise_rms_[i]), count - i, samples + i);
     }
   }
@@ -165,7 +182,7 @@ class Propagator {
   const size_t antennas_, oscillators_;
   std::vector<int32_t> offsets_, transmitter_offsets_;
   std::vector<float> noise_rms_;
-  std::vector<Sample> amplitudes_, fades_, row_fades_, row_symbols_;
+  std::vector<Sample> amplitudes_, fades_, row_fades_, row_symbols_, noise_;
   std::vector<uint32_t> walk_, starts_, transmitter_steps_, angles_;
 };
 

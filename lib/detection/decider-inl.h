@@ -15,6 +15,7 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
 
 class Decider {
+  static constexpr size_t kVectors = kLanes / kFloatStep;
   using IndexTag = hn::RebindToSigned<FloatTag>;
 #if HWY_HAVE_FLOAT64
   using Doubles = hn::Vec<hn::CappedTag<double, kLanes>>;
@@ -35,8 +36,14 @@ class Decider {
 
   // The first tier alone, which leaves -1 where it cannot tell.
   void Certify(const Slot& slot, size_t frames, int32_t* indices) {
-    for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      StoreTo(indices + lane, hn::ConvertTo(IndexTag(), floats_.Certify(slot, lane)));
+    // In two rounds, so that one vector's work fills the wait for another's suggestion.
+    Likelihood<Floats>::Ranking guesses[kVectors];
+    for (size_t v = 0; v * kFloatStep < frames; ++v) {
+      guesses[v] = floats_[v].Suggest(slot, v * kFloatStep);
+    }
+    for (size_t v = 0; v * kFloatStep < frames; ++v) {
+      const Floats index = floats_[v].Certify(slot, guesses[v]);
+      StoreTo(indices + v * kFloatStep, hn::ConvertTo(IndexTag(), index));
     }
   }
 
@@ -52,7 +59,7 @@ class Decider {
       const auto known = hn::LoadU(IndexTag(), indices + lane);
       const auto open = known < hn::Zero(IndexTag());
       if (hn::AllFalse(IndexTag(), open)) continue;
-      const Floats winner = ClearWinner(floats_.Evaluate(slot, lane), receiver.points.size());
+      const Floats winner = ClearWinner(floats_[0].Evaluate(slot, lane), receiver.points.size());
       StoreTo(indices + lane, hn::IfThenElse(open, hn::ConvertTo(IndexTag(), winner), known));
       for (size_t k = lane; k < std::min(lane + kFloatStep, frames); ++k) {
         if (indices[k] < 0) indices[k] = CloseCall(slot, k);
@@ -122,7 +129,7 @@ class Decider {
   }
 
   Tally& tally_;
-  Likelihood<Floats> floats_;
+  Likelihood<Floats> floats_[kVectors];
   Likelihood<Doubles> doubles_;
   Likelihood<OneDouble> one_;
   PointBounds bounds_;

@@ -57,8 +57,10 @@ class Walker {
         decider_(tally_) {}
 
   Tally Run() {
-    for (size_t first = 0; first < job_.frames; first += kLanes) {
-      frames_ = Frames::InARow(first, std::min(kLanes, job_.frames - first));
+    // Small arrays need full rows to hide latency; large ones need the room in the cache.
+    const size_t batch = receiver_.antennas() < 32 ? kLanes : kLanes / 2;
+    for (size_t first = 0; first < job_.frames; first += batch) {
+      frames_ = Frames::InARow(first, std::min(batch, job_.frames - first));
       if (learns_ && job_.first_slot > 0) {
         SwapCarry(0);
         whole_reference_ = false;

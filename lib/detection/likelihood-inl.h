@@ -57,10 +57,14 @@ class Likelihood {
     return bounds_.data();
   }
 
-  // For one ring and concave laws: the index of the best point where that can be proved without
-  // a likelihood, and -1 elsewhere. A weighted sum suggests a point. The tangents there add up to
-  // a bound on every other point, and it is usually enough.
-  V Certify(const Slot& slot, size_t lane) {
+  struct Ranking {
+    V index;
+    Complex<V> direction;
+    V lead;  // over the runner-up
+  };
+
+  // For one ring and concave laws: the point that a weighted sum of the oscillators suggests.
+  Ranking Suggest(const Slot& slot, size_t lane) {
     const Receiver& receiver = slot.receiver;
     const Receiver::Ring& ring = receiver.rings[0];
     terms_.resize(receiver.oscillators.size());
@@ -75,10 +79,15 @@ class Likelihood {
       const V noise = slot.sharp ? Splat<V>(1) : term.a + term.b + 2.0;
       sum = sum + term.direction * (product * hn::ApproximateReciprocal(noise + product * spread));
     }
-    const Ranking guess = Rank(receiver, sum);
+    return Rank(receiver, sum);
+  }
 
+  // The index of that suggestion where it is provably the best, and -1 elsewhere. The tangents at
+  // it add up to a bound on every other point, which is usually enough.
+  V Certify(const Slot& slot, const Ranking& guess) const {
+    const Receiver& receiver = slot.receiver;
     V error = Splat<V>(0);
-    sum = ComplexZero<V>();
+    auto sum = ComplexZero<V>();
     for (size_t g = 0; g < terms_.size(); ++g) {
       const Term<V>& term = terms_[g];
       const Slope<V> slope = SlopeOf(*slot.laws[receiver.oscillators[g].law], slot.sharp, term,
@@ -116,12 +125,6 @@ class Likelihood {
   // What a ring's points have in common: B(s), and the b that each phase integral leaves out.
   struct alignas(sizeof(V)) AmplitudePart {
     V value, size;
-  };
-
-  struct Ranking {
-    V index;
-    Complex<V> direction;
-    V lead;  // over the runner-up
   };
 
   // The point with the largest Re(conj(sum) direction) + log-prior.

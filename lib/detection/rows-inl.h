@@ -125,11 +125,12 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
   const size_t antennas = receiver.antennas(), frames = which.count;
   const float* whitening = receiver.whitening.data();
   const Sample* from[kFrames];
-  for (size_t lane = 0; lane < kFrames; ++lane) from[lane] = samples.at(which.at[lane], slot);
+  const size_t lanes = std::min(kFrames, (frames + kFloatStep - 1) / kFloatStep * kFloatStep);
+  for (size_t lane = 0; lane < lanes; ++lane) from[lane] = samples.at(which.at[lane], slot);
   // Samples often sit in another core's cache, so the next ones are asked for in good time.
   const ptrdiff_t ahead = slot + 1 < samples.slots
                               ? samples.slot_stride
-                              : 2 * kFrames * samples.frame_stride - slot * samples.slot_stride;
+                              : lanes * samples.frame_stride - slot * samples.slot_stride;
   auto finite = hn::FirstN(d, kFloatStep);
   size_t done = 0;
 #if HWY_TARGET != HWY_SCALAR
@@ -148,7 +149,7 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
     char* to = reinterpret_cast<char*>(&rows[m]);
     const ptrdiff_t offset = static_cast<ptrdiff_t>(m) * samples.antenna_stride;
 #pragma GCC unroll 16
-    for (size_t lane = 0; lane < kFrames; ++lane) {
+    for (size_t lane = 0; lane < lanes; ++lane) {
       std::memcpy(to + lane * sizeof(Sample), from[lane] + offset, sizeof(Sample));
     }
   }
