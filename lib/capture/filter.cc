@@ -266,8 +266,8 @@ void resample(const Signal& signal, const Pulse& pulse, const Grid& grid, size_t
 
 void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
                const Complex* pattern, size_t pattern_length, size_t count, const Matches& out) {
-  HWY_DYNAMIC_DISPATCH(correlate)(signal, pulse, search, start, pattern, pattern_length, count,
-                                  out);
+  HWY_DYNAMIC_DISPATCH(correlate)
+  (signal, pulse, search, start, pattern, pattern_length, count, out);
 }
 
 }  // namespace phasenoise::capture

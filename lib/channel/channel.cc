@@ -78,7 +78,8 @@ void FillIncrements(uint64_t key, uint64_t start, size_t count, const float* qua
       hn::LoadInterleaved2(d, knots + 2 * i, below, above);
       const Floats place = hn::LoadU(d, places + i);
       const Floats fraction = hn::Abs(place) - hn::Floor(hn::Abs(place));
-      const Floats turns = hn::CopySign(hn::MulAdd(above - below, fraction, below), place) * (0.5 / M_PI);
+      const Floats turns =
+          hn::CopySign(hn::MulAdd(above - below, fraction, below), place) * (0.5 / M_PI);
       const auto halved = hn::NearestInt((turns - hn::Round(turns)) * 0x1p31);
       StoreTo(out + first + i, hn::ShiftLeft<1>(hn::BitCast(WordTag(), halved)));
     }

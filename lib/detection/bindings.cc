@@ -68,7 +68,8 @@ Receiver make_receiver(bool fading, Input<std::complex<double>> amplitudes, Inpu
   receiver.laws = laws;
   receiver.points = to_vector(points);
   receiver.log_priors = to_vector(log_priors);
-  for (auto point : receiver.points) receiver.directions.push_back(std::polar(1.0, std::arg(point)));
+  for (auto point : receiver.points)
+    receiver.directions.push_back(std::polar(1.0, std::arg(point)));
   for (int32_t law : to_indices(law_of_oscillator, laws.size(), "law_of_oscillator")) {
     receiver.oscillators.push_back({law, {}});
   }

@@ -53,11 +53,14 @@ HWY_INLINE void AddClosedForm(const Receiver& receiver, const Receiver::Ring& ri
                               const AccumulatedLaw& law, const Term<V>& term, Bound<V>* bounds) {
   const V kappa = Splat<V>(law.kappa), b = term.b, norm = Splat<V>(law.log_scaled_i0_of_kappa);
   const Complex<V> direction = term.direction;
-  InGroups(ring.points, [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
-    const auto point = SplatComplex<V>(receiver.directions[p]);
-    const I0OfSum<V> sum(kappa, b, Norm(direction - point), Norm(direction + point));
-    return Bound<V>{sum.value - norm, Splat<V>(0)};
-  }, bounds);
+  InGroups(
+      ring.points,
+      [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
+        const auto point = SplatComplex<V>(receiver.directions[p]);
+        const I0OfSum<V> sum(kappa, b, Norm(direction - point), Norm(direction + point));
+        return Bound<V>{sum.value - norm, Splat<V>(0)};
+      },
+      bounds);
 }
 
 // The law is replaced by its von Mises twin, and ln I0(|a + b exp(j psi)|), which is concave in
@@ -71,41 +74,47 @@ void AddNarrow(const Receiver& receiver, const Receiver::Ring& ring, const Accum
   // Close to psi = pi the tangent gets too steep to bound anything.
   const V largest_drop = 2.0 - AtMost(ab * (8 / (law.kappa * law.kappa)), 0.5);
   const double mismatch = law.is_von_mises ? 0 : 1;
-  InGroups(ring.points, [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
-    const auto point = SplatComplex<V>(receiver.directions[p]);
-    const V near_chord = Norm(term.direction - point), far_chord = Norm(term.direction + point);
-    V slope = b, upper = hn::Neg(norm), slack = Splat<V>(0), tangent_drop = slack, bend = slack;
-    if (!sharp) {
-      const V gap = kappa - first_slope;
-      const V size = hn::Sqrt(hn::MulAdd(kappa * first_slope, far_chord, gap * gap)) + 1e-30;
-      // 1 - cos psi where the reference, the data and the law agree best.
-      const V drop = kappa * near_chord * (0.5 - first_slope / (size + kappa + first_slope)) / size;
-      tangent_drop = hn::Min(AtLeast(drop, 0), largest_drop);
-      const I0OfSum<V> touch(a, b, tangent_drop * 2.0, 4.0 - tangent_drop * 2.0);
-      slope = ab * BesselRatioOverX(touch.size);
-      bend = slope * slope * 2.0 / (touch.size + 2.0);
-      slack = slope * tangent_drop * 2e-6;
-      upper = upper + touch.value + slope * tangent_drop + slack * 0.5;
-    }
-    const I0OfSum<V> sum(kappa, slope, near_chord, far_chord);
-    upper = upper + sum.value;
-    const V variance = 1.0 / AtLeast(sum.size, 1);  // of the increment, given the samples
-    if (!sharp) {
-      const V drop = AtMost((kappa * near_chord * 0.5 - sum.shortfall) * variance, 2);
-      const V miss = hn::Abs(drop - tangent_drop);
-      const V wander = variance * (drop * (2.0 - drop) + miss + variance);
-      const V slope_error = slope * miss * 5e-5;
-      upper = upper + slope_error;
-      slack = slack + bend * hn::MulAdd(miss, miss, wander) + slope_error * 2.0;
-    }
-    // The log-densities differ by a fourth Hermite polynomial, whose mean the samples shift.
-    const V shift = AtMost(hn::Abs(slope * near_chord * 0.5 - sum.shortfall) * variance, 2);
-    const V narrowing = hn::Abs(1.0 - kappa * variance);
-    const V either_way = narrowing * (shift * (0.75 * mismatch) + narrowing * (0.19 * mismatch / law.kappa));
-    upper = upper + either_way;
-    slack = slack + either_way * 2.0 + shift * shift * (0.25 + shift * 0.35) * (mismatch * law.kappa);
-    return Bound<V>{upper, slack};
-  }, bounds);
+  InGroups(
+      ring.points,
+      [&](int32_t p) HWY_ATTR __attribute__((always_inline)) {
+        const auto point = SplatComplex<V>(receiver.directions[p]);
+        const V near_chord = Norm(term.direction - point), far_chord = Norm(term.direction + point);
+        V slope = b, upper = hn::Neg(norm), slack = Splat<V>(0), tangent_drop = slack, bend = slack;
+        if (!sharp) {
+          const V gap = kappa - first_slope;
+          const V size = hn::Sqrt(hn::MulAdd(kappa * first_slope, far_chord, gap * gap)) + 1e-30;
+          // 1 - cos psi where the reference, the data and the law agree best.
+          const V drop =
+              kappa * near_chord * (0.5 - first_slope / (size + kappa + first_slope)) / size;
+          tangent_drop = hn::Min(AtLeast(drop, 0), largest_drop);
+          const I0OfSum<V> touch(a, b, tangent_drop * 2.0, 4.0 - tangent_drop * 2.0);
+          slope = ab * BesselRatioOverX(touch.size);
+          bend = slope * slope * 2.0 / (touch.size + 2.0);
+          slack = slope * tangent_drop * 2e-6;
+          upper = upper + touch.value + slope * tangent_drop + slack * 0.5;
+        }
+        const I0OfSum<V> sum(kappa, slope, near_chord, far_chord);
+        upper = upper + sum.value;
+        const V variance = 1.0 / AtLeast(sum.size, 1);  // of the increment, given the samples
+        if (!sharp) {
+          const V drop = AtMost((kappa * near_chord * 0.5 - sum.shortfall) * variance, 2);
+          const V miss = hn::Abs(drop - tangent_drop);
+          const V wander = variance * (drop * (2.0 - drop) + miss + variance);
+          const V slope_error = slope * miss * 5e-5;
+          upper = upper + slope_error;
+          slack = slack + bend * hn::MulAdd(miss, miss, wander) + slope_error * 2.0;
+        }
+        // The log-densities differ by a fourth Hermite polynomial, whose mean the samples shift.
+        const V shift = AtMost(hn::Abs(slope * near_chord * 0.5 - sum.shortfall) * variance, 2);
+        const V narrowing = hn::Abs(1.0 - kappa * variance);
+        const V either_way =
+            narrowing * (shift * (0.75 * mismatch) + narrowing * (0.19 * mismatch / law.kappa));
+        upper = upper + either_way;
+        slack = slack + either_way * 2.0 +
+                shift * shift * (0.25 + shift * 0.35) * (mismatch * law.kappa);
+        return Bound<V>{upper, slack};
+      },
+      bounds);
 }
 
 // Longer series overflow ScaledBessel.

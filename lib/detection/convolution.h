@@ -62,7 +62,8 @@ double log_convolve(const P& p, const F& f, double zeta, double curvature) {
   }
   double sum = 0;
   for (const Cell& cell : cells) {
-    sum += std::exp(cell.left.p + cell.left.f - peak) + std::exp(cell.right.p + cell.right.f - peak);
+    sum +=
+        std::exp(cell.left.p + cell.left.f - peak) + std::exp(cell.right.p + cell.right.f - peak);
   }
   return peak + std::log(sum * step / 2);
 }

@@ -89,8 +89,9 @@ class Walker {
   int64_t Steps(size_t slot) const { return job_.first_slot + slot + 1; }
 
   Slot SlotAt(size_t slot, bool unweighted) {
-    return {receiver_, receiver_.fading || knows_phase_, unweighted, reference_.data(), data_.data(),
-            laws_.After(job_.rule == Rule::kGenie ? 1 : Steps(slot))};
+    return {receiver_,    receiver_.fading || knows_phase_,
+            unweighted,   reference_.data(),
+            data_.data(), laws_.After(job_.rule == Rule::kGenie ? 1 : Steps(slot))};
   }
 
   void Decide(size_t slot_index, bool unweighted, int32_t* indices) {
@@ -103,7 +104,8 @@ class Walker {
         StoreTo(indices + lane, hn::ConvertTo(hn::RebindToSigned<FloatTag>(), best));
       }
     } else if (job_.llrs) {
-      decider_.Soft(slot, count, indices, job_.llrs + Item(0, slot_index) * bits, job_.slots * bits);
+      decider_.Soft(slot, count, indices, job_.llrs + Item(0, slot_index) * bits,
+                    job_.slots * bits);
     } else if (Decider::Certifiable(slot)) {
       decider_.Certify(slot, count, indices);
       if (!defers_) decider_.Complete(slot, count, indices);
@@ -202,8 +204,8 @@ class Walker {
           WeightedRow& reference = reference_[m];
           const auto past = genie ? reference.get(lane) * turn : reference.get(lane);
           reference.set(lane, past + ConjTimes(symbol, data_[m].get(lane)));
-          reference.weight.set(
-              lane, hn::MulAdd(Norm(symbol), data_[m].weight.get(lane), reference.weight.get(lane)));
+          reference.weight.set(lane, hn::MulAdd(Norm(symbol), data_[m].weight.get(lane),
+                                                reference.weight.get(lane)));
         }
       }
     }

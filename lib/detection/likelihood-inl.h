@@ -105,7 +105,8 @@ class Likelihood {
   double Integrate(const Slot& slot, size_t lane, size_t point) {
     const Receiver& receiver = slot.receiver;
     size_t r = 0;
-    while (!std::count(receiver.rings[r].points.begin(), receiver.rings[r].points.end(), point)) ++r;
+    while (!std::count(receiver.rings[r].points.begin(), receiver.rings[r].points.end(), point))
+      ++r;
     const double radius = receiver.rings[r].radius;
     SelectRing(slot, lane, radius);
     double sum = 0;

@@ -21,7 +21,8 @@ double log_sum(const double* logs, size_t count, size_t mask, size_t value) {
     if ((p & mask) == value) top = std::max(top, logs[p]);
   }
   for (size_t p = 0; p < count; ++p) {
-    if ((p & mask) == value && logs[p] - top > -16) sum += logs[p] == top ? 1 : std::exp(logs[p] - top);
+    if ((p & mask) == value && logs[p] - top > -16)
+      sum += logs[p] == top ? 1 : std::exp(logs[p] - top);
   }
   return sum == 1 ? top : top + std::log(sum);
 }

@@ -107,7 +107,8 @@ HWY_INLINE hn::Mask<FloatTag> ReadTile(const Sample* const* frames, size_t first
 struct Frames {
   static Frames InARow(size_t first, size_t count) {
     Frames frames{count, {}};
-    for (size_t lane = 0; lane < kLanes; ++lane) frames.at[lane] = first + std::min(lane, count - 1);
+    for (size_t lane = 0; lane < kLanes; ++lane)
+      frames.at[lane] = first + std::min(lane, count - 1);
     return frames;
   }
 
@@ -119,8 +120,8 @@ struct Frames {
 
 // Reads one slot of up to kFrames frames. Returns whether all the samples were finite.
 template <size_t kFrames = kLanes>
-bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames& which,
-              size_t slot, WeightedRow* HWY_RESTRICT rows) {
+bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames& which, size_t slot,
+              WeightedRow* HWY_RESTRICT rows) {
   const FloatTag d;
   const size_t antennas = receiver.antennas(), frames = which.count;
   const float* whitening = receiver.whitening.data();
@@ -138,8 +139,9 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
   while (samples.antenna_stride == 1 && done + kHalf <= antennas) {
     const bool whole = done + kWhole <= antennas;
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      finite = hn::And(finite, whole ? ReadTile<kWhole>(from + lane, done, ahead, whitening, lane, rows)
-                                     : ReadTile<kHalf>(from + lane, done, ahead, whitening, lane, rows));
+      finite =
+          hn::And(finite, whole ? ReadTile<kWhole>(from + lane, done, ahead, whitening, lane, rows)
+                                : ReadTile<kHalf>(from + lane, done, ahead, whitening, lane, rows));
     }
     done += whole ? kWhole : kHalf;
   }

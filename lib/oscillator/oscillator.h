@@ -14,9 +14,9 @@ constexpr size_t kInterpolatorTaps = 8 * kStageRatio;
 
 // The phase is the sum of a ramp, a first-order recursion and a cascade of filtered noises.
 struct Oscillator {
-  uint64_t ramp_step;  // in 2^-64 turn, which wraps and adds exactly
-  double pole, drive;  // level = pole level + drive noise
-  uint64_t key;        // of the recursion's noise; stage k has key + 1 + k
+  uint64_t ramp_step;                      // in 2^-64 turn, which wraps and adds exactly
+  double pole, drive;                      // level = pole level + drive noise
+  uint64_t key;                            // of the recursion's noise; stage k has key + 1 + k
   std::vector<std::vector<float>> stages;  // taps, fastest stage first
   std::array<double, kInterpolatorTaps> interpolator;
 };

@@ -35,8 +35,9 @@ struct Moments {
 };
 
 template <bool kFading>
-Evidence Combine(const Receiver& receiver, const std::vector<Widening>& increments, const Belief& belief,
-                 const WeightedRow* samples, double radius, bool level_matters) {
+Evidence Combine(const Receiver& receiver, const std::vector<Widening>& increments,
+                 const Belief& belief, const WeightedRow* samples, double radius,
+                 bool level_matters) {
   const Floats zero = Splat<Floats>(0);
   const double energy = radius * radius;
   Phasors sum = ComplexZero<Floats>(), pull = sum, first = sum, second = sum;
@@ -89,8 +90,13 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
   const Floats scale = 1.0 / (total + kTiny), tiny = Splat<Floats>(kTiny);
   pull.re = pull.re + hn::IfThenElseZero(heard > 0.0, tiny);
   stay = stay + hn::IfThenZeroElse(heard > 0.0, tiny);
-  return {level + (polar.size - total), polar.size, polar.direction,
-          stay * scale,                 pull * scale, first, second};
+  return {level + (polar.size - total),
+          polar.size,
+          polar.direction,
+          stay * scale,
+          pull * scale,
+          first,
+          second};
 }
 
 // Matches the first two moments of each gain and oscillator phase to their posterior.
@@ -99,7 +105,8 @@ void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& 
            Belief& belief) {
   const auto spread = [&](Phasors of_r, Phasors of_u) HWY_ATTR {
     const Floats cross = Dot(of_r, of_u * moments.covariance);
-    return AtLeast(Norm(of_r) * moments.r_variance + Norm(of_u) * moments.u_variance + cross * 2.0, 0);
+    return AtLeast(Norm(of_r) * moments.r_variance + Norm(of_u) * moments.u_variance + cross * 2.0,
+                   0);
   };
   const Floats zero = Splat<Floats>(0), radius = hn::Sqrt(moments.energy);
   for (size_t g = 0; g < belief.phases.size(); ++g) {
@@ -136,11 +143,12 @@ void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& 
     // What the gains take from this slot is free of the oscillator's phase error.
     const Floats kept_share = kept_power / power;
     // The hypotheses' spread goes to the gains, so the phase is as sure as it is under each.
-    const Floats size = hn::Sqrt(AtLeast(
-        kappa * (kappa + Dot(moments.x, match) * 2.0) + Norm(match) * moments.energy, 0));
+    const Floats size = hn::Sqrt(
+        AtLeast(kappa * (kappa + Dot(moments.x, match) * 2.0) + Norm(match) * moments.energy, 0));
     const Phasors turn = sum * (1.0 / (size + kTiny));
     const Floats blur = CircularVariance(size);
-    if (belief.phases.size() > 1) kappa = AtMost(size / (kept_share * kept_share + kTiny), kCertain);
+    if (belief.phases.size() > 1)
+      kappa = AtMost(size / (kept_share * kept_share + kTiny), kCertain);
     for (int32_t m : antennas) {
       Gain& gain = belief.gains[m];
       const Floats weight = samples[m].weight.get(0);
@@ -148,7 +156,8 @@ void Learn(const Receiver& receiver, const WeightedRow* samples, const Moments& 
       const Phasors old = gain.mean * kept, fresh = samples[m].get(0) * (gain.variance * kept);
       const Floats doubt = spread(old * phase_of_r.re, old * phase_of_u + fresh);
       gain.mean = old * turn + fresh * moments.u * (1.0 - kept * blur);
-      gain.variance = AtMost(hn::MulAdd(gain.variance, kept, doubt), std::norm(receiver.amplitudes[m]));
+      gain.variance =
+          AtMost(hn::MulAdd(gain.variance, kept, doubt), std::norm(receiver.amplitudes[m]));
     }
   }
 }

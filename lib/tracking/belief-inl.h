@@ -16,7 +16,7 @@ namespace phasenoise::HWY_NAMESPACE {
 using Phasors = Complex<Floats>;
 
 constexpr size_t kMostModes = 32;
-constexpr double kCertain = 1e9;  // the concentration of a phase that is known
+constexpr double kCertain = 1e9;       // the concentration of a phase that is known
 constexpr double kImpossible = -1e30;  // ln 0
 constexpr double kTiny = 1e-20;        // keeps 0 / 0 finite
 
@@ -50,7 +50,8 @@ struct Belief {
     }
     // The unknown starting phase is counted once: in the gains, the oscillators, or in common.
     const bool in_common = !receiver.fading && phases.size() == 1;
-    for (auto& phase : phases) phase.kappa = Splat<Floats>(receiver.fading || in_common ? kCertain : 0);
+    for (auto& phase : phases)
+      phase.kappa = Splat<Floats>(receiver.fading || in_common ? kCertain : 0);
     modes.push_back(ModeAtZero(0, in_common ? 0 : kCertain));
   }
 
@@ -102,7 +103,8 @@ class Widening {
   // Mean cosines multiply. This follows that rule within a few percent of the widening, and
   // unlike a round trip through them it changes nothing when there is no noise.
   HWY_INLINE Floats operator()(Floats kappa) const {
-    const Floats squared = kappa * kappa, wide = 1.0 + squared * 0.6, narrow = squared + kappa + 2.0;
+    const Floats squared = kappa * kappa, wide = 1.0 + squared * 0.6,
+                 narrow = squared + kappa + 2.0;
     return kappa / (1.0 + loss_ / wide + kappa * variance_ * (squared / narrow));
   }
 

@@ -36,7 +36,8 @@ int64_t run(const Receiver& receiver, Increment common, const std::vector<Increm
                writable<float>(carry, {static_cast<py::ssize_t>(carry_size(receiver))}, "carry"),
                writable<uint8_t>(indices, {frames, slots}, "indices"),
                llrs ? writable<float>(*llrs, {frames, slots, bits}, "llrs") : nullptr};
-  for (const auto& [mean_cosine, gaussianity] : relative) job.relative.push_back({mean_cosine, gaussianity});
+  for (const auto& [mean_cosine, gaussianity] : relative)
+    job.relative.push_back({mean_cosine, gaussianity});
   py::gil_scoped_release unlocked;
   return track(receiver, job);
 }

@@ -48,7 +48,8 @@ class Filter {
     if (is_pilot) belief.modes.push_back(Belief::ModeAtZero(std::log(kNegligibleWeight / 2), 0));
     Weigh(alphabet, belief, samples, is_pilot ? nullptr : ring_priors);
     const Moments moments = hypotheses_.Advance(alphabet, evidence_, array_turns_, belief.modes);
-    if (array_turns_) (receiver_.fading ? Learn<true> : Learn<false>)(receiver_, samples, moments, belief);
+    if (array_turns_)
+      (receiver_.fading ? Learn<true> : Learn<false>)(receiver_, samples, moments, belief);
     return hypotheses_;
   }
 

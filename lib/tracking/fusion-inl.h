@@ -32,7 +32,9 @@ class Fusion {
 
   // The concentration of a sum of two phases.
   static HWY_INLINE Floats InSeries(Floats a, Floats b) { return a * b / (a + b + kTiny); }
-  static HWY_INLINE Floats WideInSeries(Floats a, Floats b) { return a * b * BesselRatioOverX(a + b); }
+  static HWY_INLINE Floats WideInSeries(Floats a, Floats b) {
+    return a * b * BesselRatioOverX(a + b);
+  }
 
   // What is left of the concentration `total` once the phase error of `part` is taken out.
   static HWY_INLINE Floats Without(Floats total, Floats part) {
@@ -92,7 +94,8 @@ class Fusion {
       const Polar<Floats> backward =
           ToPolar(Phasors{after, zero} + miss * WideInSeries(before, sides.agreement.size));
       const Floats future_share = trust * trust;
-      const Floats total = InSeries(before, sides.past) + InSeries(after, sides.future) * future_share;
+      const Floats total =
+          InSeries(before, sides.past) + InSeries(after, sides.future) * future_share;
       joint_.phases[g].kappa =
           hn::Max(Without(total, sides.past + sides.future * future_share), hn::Min(before, total));
       const Phasors back = turn_.direction * backward.direction;
@@ -118,7 +121,8 @@ class Fusion {
       const Phasors seen = after.direction * turn_.direction;
       for (const Mode& before : past) {
         const Floats a = InSeries(before.kappa, past_strength_);
-        const I0OfSum<Floats> sum(a, b, Norm(before.direction - seen), Norm(before.direction + seen));
+        const I0OfSum<Floats> sum(a, b, Norm(before.direction - seen),
+                                  Norm(before.direction + seen));
         const Floats log_weight = offset + before.log_weight - LogScaledI0(a) + sum.value;
         modes.push_back({log_weight, ToPolar(before.direction * a + seen * b).direction,
                          Without(sum.size, array_strength)});

@@ -6,6 +6,8 @@
 #define PHASENOISE_TRACKING_MIXTURE_INL_H
 #endif
 
+#include <utility>
+
 #include "tracking/array-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -38,17 +40,22 @@ class Hypotheses {
         const Phasors seen = ConjTimes(mode.direction, ring.direction);
         Floats ring_offset = offset + (ring.level - top_level);
         if (ring_priors) ring_offset = ring_offset + ring_priors[r].value;
+#pragma GCC unroll 2
         for (int32_t p : alphabet.rings[r].points) {
           const Phasors point = SplatComplex<Floats>(alphabet.directions[p]);
-          const I0OfSum<Floats> sum(mode.kappa, ring.strength, Norm(seen - point), Norm(seen + point));
+          const I0OfSum<Floats> sum(mode.kappa, ring.strength, Norm(seen - point),
+                                    Norm(seen + point));
           Pair& pair = pairs_[k * count + p];
           pair.kappa = sum.size;
-          pair.direction = ToPolar(mode.direction * mode.kappa + ConjTimes(point, ring.direction) * ring.strength).direction;
+          const Phasors joint = mode.direction * (mode.kappa + 1e-12) +
+                                ConjTimes(point, ring.direction) * ring.strength;
+          pair.direction = joint * (1.0 / hn::Sqrt(Norm(joint) + 1e-36));
           // The corrections for shape are averaged over the posterior phase.
           const Floats length = sum.size / (sum.size + 0.6), squared = length * length;
           const Phasors x = point * pair.direction;
           const Floats drop = Norm(pair.direction - mode.direction) * 0.5;
-          const Floats shape = Dot(ring.first, x) * length + Dot(ring.second, x * x) * (squared * squared) - bend * drop * drop;
+          const Floats shape = Dot(ring.first, x) * length +
+                               Dot(ring.second, x * x) * (squared * squared) - bend * drop * drop;
           pair.weight = ring_offset + alphabet.log_priors[p] + sum.value + shape;
           top = hn::Max(top, pair.weight);
         }
@@ -97,7 +104,8 @@ class Hypotheses {
           const Floats blur = CircularVariance(pair.kappa), new_blur = blur * stayed * stayed;
           if (array_turns) {
             const Phasors sent = point * phase;
-            const Phasors turn = ToPolar(ConjTimes(sent, ring.pull) + Phasors{ring.stay, zero}).direction;
+            const Phasors turn =
+                ToPolar(ConjTimes(sent, ring.pull) + Phasors{ring.stay, zero}).direction;
             phase = phase * turn;
             r = r + turn * (weight * (1.0 - blur * moved * moved));
             u = u + sent * turn * (weight * (1.0 - new_blur) * radius);
@@ -119,7 +127,12 @@ class Hypotheses {
     // Differences under the rounding error would pass for doubt at high SNR.
     const auto sure = hn::And(1.0 - Norm(r) < 1e-6, energy - Norm(u) < energy * 1e-6);
     const Floats unsure = hn::IfThenZeroElse(sure, Splat<Floats>(1));
-    return {r, u, x, energy, (1.0 - Norm(r)) * unsure, (energy - Norm(u)) * unsure,
+    return {r,
+            u,
+            x,
+            energy,
+            (1.0 - Norm(r)) * unsure,
+            (energy - Norm(u)) * unsure,
             (Phasors{x.re, hn::Neg(x.im)} - ConjTimes(r, u)) * unsure};
   }
 
@@ -134,26 +147,31 @@ class Hypotheses {
     Floats blur;  // circular variance
   };
 
+  static HWY_INLINE void KeepHeavier(const Child& child, Child& lead) {
+    // Symmetric constellations give exact ties, which rounding must not be left to break.
+    const auto heavier = child.weight * 0.99 > lead.weight;
+    lead.weight = hn::IfThenElse(heavier, child.weight, lead.weight);
+    lead.direction.re = hn::IfThenElse(heavier, child.direction.re, lead.direction.re);
+    lead.direction.im = hn::IfThenElse(heavier, child.direction.im, lead.direction.im);
+    lead.blur = hn::IfThenElse(heavier, child.blur, lead.blur);
+  }
+
   // The heaviest child left gathers those that overlap it, until none is left or modes run out.
   void Merge(Floats array_blur, std::vector<Mode>& modes) {
     const Floats zero = Splat<Floats>(0);
     modes.clear();
+    const Child nobody{zero, {Splat<Floats>(1), zero}, zero};
+    Child next = nobody;
+    for (const Child& child : children_) KeepHeavier(child, next);
     while (modes.size() < kMostModes) {
-      Child lead{zero, {Splat<Floats>(1), zero}, zero};
-      for (const Child& child : children_) {
-        // Symmetric constellations give exact ties, which rounding must not be left to break.
-        const auto heavier = child.weight > lead.weight * 1.01;
-        lead.weight = hn::IfThenElse(heavier, child.weight, lead.weight);
-        lead.direction.re = hn::IfThenElse(heavier, child.direction.re, lead.direction.re);
-        lead.direction.im = hn::IfThenElse(heavier, child.direction.im, lead.direction.im);
-        lead.blur = hn::IfThenElse(heavier, child.blur, lead.blur);
-      }
+      const Child lead = std::exchange(next, nobody);
       const auto exists = lead.weight > 0.0;
       if (!modes.empty() && hn::AllFalse(FloatTag(), exists)) break;
 
       // Light modes need not be resolved as finely.
       const Floats lightness = hn::Neg(FastLog(lead.weight + kTiny));
-      const Floats reach = (1.0 + lightness * 0.25) * (modes.size() + 1 < kMostModes ? kReach : 1e20);
+      const Floats reach =
+          (1.0 + lightness * 0.25) * (modes.size() + 1 < kMostModes ? kReach : 1e20);
       const Floats own_blur = lead.blur + array_blur * 2.0 + 1e-10;
       Floats weight = Splat<Floats>(kTiny), along = zero, across = zero;
       for (Child& child : children_) {
@@ -162,6 +180,7 @@ class Hypotheses {
         const Floats share = hn::IfThenElseZero(joins, child.weight);
         const Floats length = share * (1.0 - child.blur);
         child.weight = child.weight - share;
+        KeepHeavier(child, next);
         weight = weight + share;
         along = along + hn::MulAdd(length, chord * 0.5, share * child.blur);
         across = hn::MulAdd(length, ConjTimes(lead.direction, child.direction).im, across);

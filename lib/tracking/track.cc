@@ -33,8 +33,9 @@ class Tracker {
         belief_(receiver),
         future_(receiver),
         samples_(receiver.antennas()),
-        stretch_(std::max<size_t>(kStoredBytes / ((CarrySize(receiver) + receiver.rings.size()) * sizeof(Floats)),
-                                  std::sqrt(job.slots) + 1)) {}
+        stretch_(std::max<size_t>(
+            kStoredBytes / ((CarrySize(receiver) + receiver.rings.size()) * sizeof(Floats)),
+            std::sqrt(job.slots) + 1)) {}
 
   int64_t Run() {
     const size_t step = job_.continuous ? 1 : kFloatStep;
@@ -121,7 +122,8 @@ class Tracker {
       if (!IsPilot(slot)) WriteSmoothed(slot, pasts_[k]);
       future_has_pilot_ |= IsPilot(slot);
       if (slot == 0) break;
-      const Scalar* priors = LendsAmplitudes() ? &ring_priors_[k * receiver_.rings.size()] : nullptr;
+      const Scalar* priors =
+          LendsAmplitudes() ? &ring_priors_[k * receiver_.rings.size()] : nullptr;
       filter_.Update(future_, samples_.data(), IsPilot(slot), priors);
       filter_.Predict(future_);
     }
@@ -130,7 +132,8 @@ class Tracker {
   void ReadData(size_t slot, bool count) { Read(job_.data, first_frame_, slot, count); }
 
   void Read(const SampleView& view, size_t first_frame, size_t slot, bool count) {
-    ReadSlot<kFloatStep>(receiver_, view, Frames::InARow(first_frame, frames_), slot, samples_.data());
+    ReadSlot<kFloatStep>(receiver_, view, Frames::InARow(first_frame, frames_), slot,
+                         samples_.data());
     const auto counted = hn::FirstN(FloatTag(), count ? frames_ : 0);
     for (size_t m = 0; m < samples_.size(); ++m) {
       WeightedRow& row = samples_[m];
