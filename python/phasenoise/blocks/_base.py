@@ -17,7 +17,7 @@ from ._lifetime import KeptAlive, ThreadState
 
 WORK_DONE = -1
 
-_BATCH_BYTES = 2**20
+_BATCH_BYTES = 2**21
 _MOST_ITEMS = 2**16
 _MOST_BATCH_BYTES = 2**28
 
@@ -32,7 +32,7 @@ def vector(kind: type, length: int) -> np.dtype:
 class _Block(KeptAlive):
     """Mix-in that comes before a GNU Radio gateway class.
 
-    `batch` is the most items handled in one call. 0 picks about a mebibyte, for throughput; a
+    `batch` is the most items handled in one call. 0 picks about 2 MiB, for throughput; a
     small number keeps latency low. `least_buffer` is in items, for the buffers on both sides.
     """
 
@@ -48,7 +48,7 @@ class _Block(KeptAlive):
         self.error = None
         self._thread_state = ThreadState()
         widest_port = max(np.dtype(kind).itemsize for kind in (*inputs, *outputs))
-        fitting = min(_MOST_ITEMS, _BATCH_BYTES // widest_port, 8 * _BATCH_BYTES // widest)
+        fitting = min(_MOST_ITEMS, _BATCH_BYTES // widest_port, 4 * _BATCH_BYTES // widest)
         self._buffer_items = max(batch or fitting, least_buffer, 1)
         if batch:
             self.set_max_noutput_items(batch)

@@ -71,7 +71,7 @@ def other_laws(effort: Effort) -> Iterator[Ratio]:
     ]
     for link in links:
         job, agrees = _detection(link, frames)
-        ours, theirs = best_rates(effort, job, base)
+        ours, theirs = best_rates(effort, job, base, brief=True)
         what = f"detect, {link.channel}, {link.phase_noise}"
         check = "exact decisions"
         yield Ratio("laws", what, "fading, von Mises", "symbols", ours, theirs, 0.25, check, agrees)
@@ -81,7 +81,7 @@ def array_sizes(effort: Effort) -> Iterator[Ratio]:
     """The slowest array size against the fastest, per antenna."""
     sizes, samples = (4, 16, 64, 256, 1024), effort.count(400_000)
     cases = [_detection(BASE_LINK.replace(antennas=m), max(samples // m, 1), m) for m in sizes]
-    rates = best_rates(effort, *(job for job, _ in cases))
+    rates = best_rates(effort, *(job for job, _ in cases), brief=True)
     yield Ratio(
         "antennas",
         f"detect, slowest of 4 to 1024 antennas ({sizes[np.argmin(rates)]})",

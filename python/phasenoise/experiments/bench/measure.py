@@ -61,7 +61,10 @@ def timed(items: float, action: Callable[[], object]) -> Job:
     return job
 
 
-def best_rates(effort: Effort, *jobs: Job) -> list[float]:
-    """The best rate of each job. They take turns, so that a busy spell hits all alike."""
-    rounds = [[job() for job in jobs] for _ in range(effort.rounds)]
+def best_rates(effort: Effort, *jobs: Job, brief: bool = False) -> list[float]:
+    """The best rate of each job. They take turns, so that a busy spell hits all alike.
+
+    `brief` jobs, of a millisecond or so, get more turns.
+    """
+    rounds = [[job() for job in jobs] for _ in range(effort.rounds * (10 if brief else 1))]
     return [max(rates) for rates in zip(*rounds, strict=True)]
