@@ -96,6 +96,12 @@ HWY_INLINE Complex<V> operator*(Complex<V> a, Complex<V> b) {
   return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
 }
 
+// sum + a scale
+template <class V>
+HWY_INLINE Complex<V> AddScaled(Complex<V> sum, Complex<V> a, V scale) {
+  return {hn::MulAdd(a.re, scale, sum.re), hn::MulAdd(a.im, scale, sum.im)};
+}
+
 // conj(a) b
 template <class V>
 HWY_INLINE Complex<V> ConjTimes(Complex<V> a, Complex<V> b) {

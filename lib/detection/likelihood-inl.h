@@ -77,7 +77,8 @@ class Likelihood {
       const double spread = std::min(slot.laws[receiver.oscillators[g].law]->spread, 1e3);
       const V product = slot.sharp ? term.b : term.a * term.b;
       const V noise = slot.sharp ? Splat<V>(1) : term.a + term.b + 2.0;
-      sum = sum + term.direction * (product * hn::ApproximateReciprocal(noise + product * spread));
+      const V damping = hn::MulAdd(product, Splat<V>(spread), noise);
+      sum = AddScaled(sum, term.direction, product * hn::ApproximateReciprocal(damping));
     }
     return Rank(receiver, sum);
   }
@@ -92,7 +93,7 @@ class Likelihood {
       const Term<V>& term = terms_[g];
       const Slope<V> slope = SlopeOf(*slot.laws[receiver.oscillators[g].law], slot.sharp, term,
                                      Norm(term.direction + guess.direction));
-      sum = sum + term.direction * slope.value;
+      sum = AddScaled(sum, term.direction, slope.value);
       error = error + slope.error;
     }
     const Ranking proof = Rank(receiver, sum);
@@ -180,13 +181,17 @@ class Likelihood {
         for (int32_t m : receiver.oscillators[g].antennas) {
           const auto reference = slot.reference[m].template get<V>(lane);
           const auto data = slot.data[m].template get<V>(lane);
-          V snr = Splat<V>(std::norm(receiver.amplitudes[m])), weight = Splat<V>(1);
-          if (!slot.unweighted) {
-            snr = snr * Usable(slot, lane, m);
-            weight = slot.reference[m].weight.template get<V>(lane);
+          const double full_snr = std::norm(receiver.amplitudes[m]);
+          V precision, share;
+          if (slot.unweighted) {
+            precision = Splat<V>(1 + full_snr * (1 + energy));
+            share = Splat<V>(full_snr / (1 + full_snr * (1 + energy)));
+          } else {
+            const V snr = Usable(slot, lane, m) * full_snr;
+            precision = 1.0 + snr * (slot.reference[m].weight.template get<V>(lane) + energy);
+            share = snr / precision;
           }
-          const V precision = 1.0 + snr * (weight + energy), share = snr / precision;
-          sum = sum + ConjTimes(reference * share, data);
+          sum = AddScaled(sum, ConjTimes(reference, data), share);
           if (!amplitude_matters) continue;
           gain = hn::MulAdd(share, Norm(reference) + Norm(data) * energy, gain);
           loss = loss + FastLog(precision);

@@ -46,14 +46,26 @@ struct WeightedRow : ComplexRow {
   Row weight;
 };
 
-// Scales a sample to unit noise. One that is not finite becomes zero, with weight 0 in place of 1.
-HWY_INLINE hn::Mask<FloatTag> Whiten(Complex<Floats> value, float whitening, size_t lane,
-                                     WeightedRow& row) {
+// Scales a sample to unit noise. `poison` stays zero for as long as the samples are finite.
+HWY_INLINE void Whiten(Complex<Floats> value, float whitening, size_t lane, WeightedRow& row,
+                       Floats& poison) {
+  const Floats zero = Splat<Floats>(0);
   value = value * hn::Set(FloatTag(), whitening);
-  const auto finite = (value.re - value.re) == (value.im - value.im);
-  row.set(lane, {hn::IfThenElseZero(finite, value.re), hn::IfThenElseZero(finite, value.im)});
-  row.weight.set(lane, hn::IfThenElseZero(finite, Splat<Floats>(1)));
-  return finite;
+  row.set(lane, value);
+  row.weight.set(lane, Splat<Floats>(1));
+  poison = poison + hn::MulAdd(value.re, zero, value.im * zero);
+}
+
+// Turns each sample that is not finite into zero, with weight 0.
+HWY_NOINLINE inline void DropNonFinite(size_t antennas, size_t frames, WeightedRow* rows) {
+  for (WeightedRow* row = rows; row < rows + antennas; ++row) {
+    for (size_t lane = 0; lane < frames; lane += kFloatStep) {
+      const Complex<Floats> value = row->get(lane);
+      const auto finite = hn::And(hn::IsFinite(value.re), hn::IsFinite(value.im));
+      row->set(lane, {hn::IfThenElseZero(finite, value.re), hn::IfThenElseZero(finite, value.im)});
+      row->weight.set(lane, hn::IfThenElseZero(finite, Splat<Floats>(1)));
+    }
+  }
 }
 
 // Asks for the sample `ahead` of `at`, which need not exist.
@@ -66,8 +78,8 @@ HWY_INLINE void Prefetch(const Sample* at, ptrdiff_t ahead) {
 // Transposes kAntennas adjacent antennas of a vector of frames in registers. They fill a whole
 // vector, or half of one.
 template <size_t kAntennas>
-HWY_INLINE hn::Mask<FloatTag> ReadTile(const Sample* const* frames, size_t first, ptrdiff_t ahead,
-                                       const float* whitening, size_t lane, WeightedRow* rows) {
+HWY_INLINE void ReadTile(const Sample* const* frames, size_t first, ptrdiff_t ahead,
+                         const float* whitening, size_t lane, WeightedRow* rows, Floats& poison) {
   const FloatTag d;
   const hn::Half<FloatTag> half;
   const auto floats = [&](size_t k) HWY_ATTR {
@@ -93,13 +105,11 @@ HWY_INLINE hn::Mask<FloatTag> ReadTile(const Sample* const* frames, size_t first
 #pragma GCC unroll 16
     for (size_t k = 0; k < 2 * kAntennas; ++k) tile[k] = next[k];
   }
-  auto finite = hn::FirstN(d, kFloatStep);
 #pragma GCC unroll 8
   for (size_t k = 0; k < kAntennas; ++k) {
     const Complex<Floats> value{tile[2 * k], tile[2 * k + 1]};
-    finite = hn::And(finite, Whiten(value, whitening[first + k], lane, rows[first + k]));
+    Whiten(value, whitening[first + k], lane, rows[first + k], poison);
   }
-  return finite;
 }
 #endif
 
@@ -132,16 +142,18 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
   const ptrdiff_t ahead = slot + 1 < samples.slots
                               ? samples.slot_stride
                               : lanes * samples.frame_stride - slot * samples.slot_stride;
-  auto finite = hn::FirstN(d, kFloatStep);
+  Floats poison = Splat<Floats>(0);
   size_t done = 0;
 #if HWY_TARGET != HWY_SCALAR
   constexpr size_t kWhole = kFloatStep / 2, kHalf = kFloatStep / 4;
   while (samples.antenna_stride == 1 && done + kHalf <= antennas) {
     const bool whole = done + kWhole <= antennas;
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      finite =
-          hn::And(finite, whole ? ReadTile<kWhole>(from + lane, done, ahead, whitening, lane, rows)
-                                : ReadTile<kHalf>(from + lane, done, ahead, whitening, lane, rows));
+      if (whole) {
+        ReadTile<kWhole>(from + lane, done, ahead, whitening, lane, rows, poison);
+      } else {
+        ReadTile<kHalf>(from + lane, done, ahead, whitening, lane, rows, poison);
+      }
     }
     done += whole ? kWhole : kHalf;
   }
@@ -161,10 +173,12 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
       Complex<Floats> value;
       hn::LoadInterleaved2(d, pairs + 2 * lane, value.re, value.im);
-      finite = hn::And(finite, Whiten(value, whitening[m], lane, rows[m]));
+      Whiten(value, whitening[m], lane, rows[m], poison);
     }
   }
-  return hn::AllTrue(d, finite);
+  const bool all_finite = hn::AllTrue(d, poison == Splat<Floats>(0));
+  if (!all_finite) DropNonFinite(antennas, frames, rows);
+  return all_finite;
 }
 
 }  // namespace phasenoise::HWY_NAMESPACE

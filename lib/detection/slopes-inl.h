@@ -20,8 +20,10 @@ struct Slope {
 template <class V>
 HWY_INLINE Slope<V> ClosedFormSlope(V kappa, V b, V far_chord) {
   const V product = kappa * b, gap = kappa - b;
-  const V slope = product * BesselRatioOverX(hn::Sqrt(hn::MulAdd(product, far_chord, gap * gap)));
-  return {slope, slope * 5e-5};
+  const V t = 1.0 / hn::Sqrt(hn::MulAdd(product, far_chord, hn::MulAdd(gap, gap, Splat<V>(4))));
+  // A cheaper fit of I1(x) / (x I0(x)) than BesselRatioOverX, in t = 1 / sqrt(x^2 + 4).
+  const V slope = product * t * Polynomial(t, {1.000406, -0.5320941, 2.193977, -2.26591});
+  return {slope, slope * 7e-4};
 }
 
 // The closed form for the law's von Mises twin, with the reference and the data joined into one
@@ -36,7 +38,7 @@ HWY_INLINE Slope<V> NarrowSlope(const AccumulatedLaw& law, bool sharp, const Ter
   const V share = b / (kappa + b), reach = near_chord * share + 2 / law.kappa;
   const V relative = reach * (sharp ? share : Splat<V>(1)) * 8.0 / (far_chord * far_chord + 1e-12);
   const V spread = sharp ? Splat<V>(0) : share * 4.0 / (far_chord * far_chord * kappa + 1e-12);
-  const V total = relative + spread + 1e-3;
+  const V total = relative + spread + 2.5e-3;
   return {slope, hn::IfThenElse(total < 0.5, slope * total, Splat<V>(kUnbounded))};
 }
 

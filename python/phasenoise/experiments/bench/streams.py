@@ -99,7 +99,7 @@ def ml_block(effort: Effort) -> Iterator[Ratio]:
             flowgraph.connect(_loop(pilots[:, antenna]), (product, 1))
         return _add_and_decide(flowgraph, products)
 
-    yield _decision_ratio(effort, BASE_LINK, "ml", stock, "stock linear combiner", 1e7)
+    yield _decision_ratio(effort, BASE_LINK, "ml", stock, "stock linear combiner", 3e7)
 
 
 def tracking_block(effort: Effort) -> Iterator[Ratio]:
