@@ -33,6 +33,6 @@ documentation: |-
 
   Parameters:
     Link: a Link variable.
-    Batch: the most items per call. 0 favours throughput; a few hundred favours latency.
+    Batch: the most items per call. 0 favours throughput; about 2048 favours latency.
 
 file_format: 1

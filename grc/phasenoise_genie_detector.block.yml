@@ -68,6 +68,6 @@ documentation: |-
     Link: a Link variable. Its levels and laws may change while running.
     Ports: one port of vectors, or one port per antenna as SDR sources have.
     Soft output: adds the llr port.
-    Batch: the most items per call. 0 favours throughput; a few hundred favours latency.
+    Batch: the most items per call. 0 favours throughput; about 2048 favours latency.
 
 file_format: 1

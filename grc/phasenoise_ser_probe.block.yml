@@ -75,6 +75,6 @@ documentation: |-
     Link: a Link variable.
     Stream outputs: how many of the streams to show.
     Period: symbols per item on the streams.
-    Batch: the most items per call. 0 favours throughput; a few hundred favours latency.
+    Batch: the most items per call. 0 favours throughput; about 2048 favours latency.
 
 file_format: 1
