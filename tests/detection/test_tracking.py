@@ -4,7 +4,7 @@ import numpy as np
 import oracles
 import pytest
 from gnuradio import phasenoise as pn
-from gnuradio.phasenoise.detection.registry import resolve
+from gnuradio.phasenoise.detection.registry import make_detector, resolve
 from gnuradio.phasenoise.detection.tracking import track_bursts
 
 
@@ -157,3 +157,11 @@ def test_auto_picks_the_best_that_needs_no_truth():
     assert resolve(pn.Link(), "auto") == "ml"
     for change in ({"data_symbols": 2}, {"continuous": True}, {"tx_phase_noise": "von-mises:9"}):
         assert resolve(pn.Link(**change), "auto") == "smoothing"
+
+
+def test_a_frame_too_large_to_hold_is_tracked_instead():
+    link = pn.Link(antennas=4096, data_symbols=10**6)
+    assert resolve(link, "auto") == "tracking"
+    assert resolve(pn.Link(antennas=1024, data_symbols=10**5), "auto") == "smoothing"
+    with pytest.raises(pn.InputError, match="at most 134,217,728 samples"):
+        make_detector(link, "smoothing")

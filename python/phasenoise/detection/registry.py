@@ -28,7 +28,9 @@ def resolve(link: Link, name: str) -> str:
     name = checks.choice("detector", name, DETECTORS)
     if name != "auto":
         return name
-    return "ml" if _ml_is_optimal(link) else "smoothing"
+    if _ml_is_optimal(link):
+        return "ml"
+    return "smoothing" if tracking.Smoothing.can_hold(link) else "tracking"
 
 
 def make_detector(link: Link, name: str, soft: bool = False) -> Detector:

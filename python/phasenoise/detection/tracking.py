@@ -15,6 +15,8 @@ from ..model.link import Link
 from .base import Decisions, Detector
 from .receiver import receiver_of
 
+MAX_SMOOTHED_SAMPLES = 2**27  # 1 GiB
+
 _Increment = tuple[float, float]  # its mean cosine and its gaussianity
 
 # With heavier tails than this, the kernel's model of the log-density would turn upwards.
@@ -92,9 +94,19 @@ class Smoothing(Tracking):
 
     def __init__(self, link: Link, soft: bool = False) -> None:
         super().__init__(link, soft)
+        if not self.can_hold(link):
+            raise InputError(
+                f"smoothing holds a whole frame, of at most {MAX_SMOOTHED_SAMPLES:,} samples over "
+                f"all antennas, not {link.antennas * link.data_symbols:,}; use tracking"
+            )
         self._held_pilots: list[np.ndarray] = []
         self._held_data: list[np.ndarray] = []
         self._held = 0
+
+    @staticmethod
+    def can_hold(link: Link) -> bool:
+        """Whether a frame of `link` is within the limit."""
+        return link.antennas * link.data_symbols <= MAX_SMOOTHED_SAMPLES
 
     def push(self, pilots: np.ndarray, data: np.ndarray, *truth: np.ndarray) -> Decisions:
         """Decide the frames that are now whole, and hold the rest back."""
