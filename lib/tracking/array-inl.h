@@ -72,7 +72,9 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
       // A quarter turn away it has fallen further, which a term -bend (1 - cos)^2 makes up.
       const Floats flank = BesselRatioOverX((both + hn::Sqrt(kappa * kappa + b * b)) * 0.5);
       const Floats moved = (1.0 - kept) * (1.0 - kept);
-      const Floats bend = kappa * b * (flank - peak) + increments[g].Bend(kappa) * moved * moved;
+      // Heavy tails make it negative, but the likelihood must not rise again towards a half turn.
+      const Floats bend = hn::Max(
+          kappa * b * (flank - peak) + increments[g].Bend(kappa) * moved * moved, strength * -0.25);
       const Phasors direction = match * (1.0 / (size + kTiny));
       first = first + direction * (bend + bend);
       second = second - direction * direction * (bend * 0.5);

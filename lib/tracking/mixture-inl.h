@@ -34,7 +34,7 @@ class Hypotheses {
     for (size_t k = 0; k < modes.size(); ++k) {
       const Mode& mode = modes[k];
       const Floats offset = mode.log_weight - LogScaledI0(mode.kappa);
-      const Floats bend = increment.Bend(mode.kappa);
+      const Floats bend = hn::Max(increment.Bend(mode.kappa), mode.kappa * -0.25);
       for (size_t r = 0; r < evidence.size(); ++r) {
         const Evidence& ring = evidence[r];
         const Phasors seen = ConjTimes(mode.direction, ring.direction);

@@ -22,6 +22,11 @@ constexpr double kAbsurdPower = 1e6;
 // The forward beliefs of a frame are kept within this, or else recomputed from checkpoints.
 constexpr size_t kStoredBytes = size_t{8} << 20;
 
+bool HasJumps(const TrackJob& job) {
+  const auto heavy_tailed = [](const Diffusion& step) { return step.gaussianity < -1; };
+  return std::any_of(job.relative.begin(), job.relative.end(), heavy_tailed);
+}
+
 class Tracker {
  public:
   Tracker(const Receiver& receiver, const TrackJob& job)
@@ -148,8 +153,8 @@ class Tracker {
   void WriteSmoothed(size_t slot, const Belief& past) {
     smoothed_ = filter_.Weigh(fusion_(past, future_), samples_.data()).posteriors();
     // Where each slot all but resets the oscillators, later data say nothing about this symbol,
-    // and joining the two sides would only add the error of doing so.
-    const Floats share = AtMost(AtLeast((filter_.Forgetting() - 0.7) * 6.0, 0), 1);
+    // and joining the two sides would only add the error of doing so. Jumps make that error larger.
+    const Floats share = AtMost(AtLeast((filter_.Forgetting() - forgetful_) * 6.0, 0), 1);
     const bool applies = !future_has_pilot_ && receiver_.oscillators.size() > 1;
     if (applies && !hn::AllFalse(FloatTag(), share > 0.0)) {
       const auto& causal = filter_.Weigh(past, samples_.data()).posteriors();
@@ -193,6 +198,7 @@ class Tracker {
   std::vector<Scalar> smoothed_;
   std::vector<WeightedRow> samples_;
   const size_t stretch_;
+  const double forgetful_ = HasJumps(job_) ? 0.4 : 0.7;
   size_t first_frame_ = 0, frames_ = 0;
   int64_t dropped_ = 0;
   bool future_has_pilot_ = false;

@@ -6,7 +6,8 @@ import numpy as np
 import oracles
 import pytest
 from gnuradio import phasenoise as pn
-from gnuradio.phasenoise._kernels.detection import Probe
+from gnuradio.phasenoise._kernels.detection import Probe, Rule
+from gnuradio.phasenoise.detection.receiver import receiver_of
 from gnuradio.phasenoise.model.laws import kernel_of
 from references import likelihood_cases, wrapped_cauchy
 
@@ -145,3 +146,13 @@ def test_extremes(simd_target, changes):
     exact = pn.log_likelihoods(link, pilots, data) + np.log(priors)
     assert_best_or_close(pn.detect(link, pilots, data, "ml"), exact)
     assert_llrs_exact(pn.llrs(link, pilots, data, "ml"), exact)
+
+
+@pytest.mark.parametrize("channel", ["constant", "fading"])
+@pytest.mark.parametrize("law", LAWS, ids=label)
+def test_the_slow_integral_is_seldom_needed(channel, law):
+    link = pn.Link(antennas=8, channel=channel, phase_noise=law)
+    pilots, data, _ = pn.emulate(link, 5000)
+    carry, indices = np.zeros((8, 3), np.float32), np.zeros((5000, 1), np.uint8)
+    tally = receiver_of(link).detect(Rule.ML, pilots[:, None], data, 0, carry, indices, None)
+    assert tally.integrated <= 5

@@ -3,6 +3,7 @@
 import numpy as np
 import oracles
 import pytest
+from references import wrapped_cauchy
 from gnuradio import phasenoise as pn
 from gnuradio.phasenoise.detection.registry import make_detector, resolve
 from gnuradio.phasenoise.detection.tracking import track_bursts
@@ -54,6 +55,7 @@ def test_tracking_removes_the_floor_of_feedback(link, symbols, target):
         {"oscillators": [0, 0, 1, 1], "constellation": "16qam", "gains": [1, 0.3, 2, 1]},
         {"phase_noise": pn.VonMises(4), "data_symbols": 2},
         {"phase_noise": pn.WrappedGaussian(1e-6)},
+        {"antennas": 8, "phase_noise": wrapped_cauchy(0.9), "data_symbols": 3},
         {"tx_phase_noise": pn.WrappedGaussian(0.02)},
     ],
     ids=lambda changes: str(next(iter(changes.values()))),

@@ -19,8 +19,8 @@ MAX_SMOOTHED_SAMPLES = 2**27  # 1 GiB
 
 _Increment = tuple[float, float]  # its mean cosine and its gaussianity
 
-# With heavier tails than this, the kernel's model of the log-density would turn upwards.
-_LEAST_GAUSSIANITY = -1.2
+# By this point the kernel's model of the log-density has the heaviest tails that it can.
+_LEAST_GAUSSIANITY = -50
 
 
 def _gaussianity(law: Law) -> float:
