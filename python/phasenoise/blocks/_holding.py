@@ -81,7 +81,5 @@ class Draining(KeptAlive, gr.hier_block2):
             self.connect((inner, port), (self, port))
 
     def __getattr__(self, name: str) -> Any:
-        try:
-            return super().__getattr__(name)
-        except AttributeError:
-            return getattr(vars(self).get("inner"), name)
+        outer, inner = vars(self).get("_impl"), vars(self).get("inner")
+        return getattr(outer if hasattr(outer, name) else inner, name)

@@ -63,7 +63,8 @@ class ThreadState:
 class KeptAlive:
     """Mix-in for blocks, hierarchical or not."""
 
-    def to_basic_block(self) -> Any:
+    def to_basic_block(self: Any) -> Any:
         keep_alive(self)
-        # Both kinds of block pass the names that they lack on to their C++ half.
-        return super().__getattr__("to_basic_block")()  # type: ignore[misc]
+        # Not through super(): how a hierarchical block forwards to C++ differs between releases.
+        half = self._impl if isinstance(self, gr.hier_block2) else self.gateway
+        return half.to_basic_block()
