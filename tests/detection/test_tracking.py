@@ -3,10 +3,10 @@
 import numpy as np
 import oracles
 import pytest
-from references import wrapped_cauchy
 from gnuradio import phasenoise as pn
 from gnuradio.phasenoise.detection.registry import make_detector, resolve
 from gnuradio.phasenoise.detection.tracking import track_bursts
+from references import wrapped_cauchy
 
 
 def make(channel, antennas, constellation, variance, slots, snr_db, **more):

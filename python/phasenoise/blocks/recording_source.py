@@ -43,7 +43,7 @@ class recording_source(SyncBlock):
 
     def begin_stream(self) -> None:
         self._chunks = self.recording.chunks()
-        self._chunk = np.zeros((0, self.recording.antennas), dtype=np.complex64)
+        self._chunk: np.ndarray = np.zeros((0, self.recording.antennas), dtype=np.complex64)
         self._gaps = self.recording.gaps[::-1]
         self._unusable[:] = 0
 

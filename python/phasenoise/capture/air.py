@@ -151,7 +151,7 @@ class _Oscillators:
         self._channel = Channel(link.replace(continuous=True, waveform=None), seed)
         self._groups = link.groups
         self._first = 0
-        self._phases = np.zeros((0, link.oscillator_count), dtype=np.float32)
+        self._phases: np.ndarray = np.zeros((0, link.oscillator_count), dtype=np.float32)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Radians at `times`, (samples, antennas) in symbols, which never go back between calls."""

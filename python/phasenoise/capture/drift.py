@@ -22,7 +22,7 @@ class ClockDrift:
         self._period, self._farthest = samples_per_symbol, farthest
         self._reference = 0
         self._points = np.zeros((0, antennas))
-        self._first_lag = np.full(antennas, np.nan)
+        self._first_lag: np.ndarray = np.full(antennas, np.nan)
         self._offset, self._rate = np.zeros(antennas), np.zeros(antennas)
         self.first_seen: float | None = None
         """The sample at which the first frame began."""

@@ -23,8 +23,9 @@ class StrayWatch:
     ) -> None:
         self._symbols, self._length, self._guard = symbols, symbols * samples_per_symbol, guard
         self._readings = Levels(np.zeros(0), np.zeros((0, antennas), dtype=np.float32))
-        self._claims = np.zeros((0, 2))
-        self._snr, self._noise = np.zeros((0, antennas)), np.zeros((0, antennas))
+        self._claims: np.ndarray = np.zeros((0, 2))
+        self._snr: np.ndarray = np.zeros((0, antennas))
+        self._noise: np.ndarray = np.zeros((0, antennas))
         self._open: tuple[float, float] | None = None
 
     def add(self, levels: Levels) -> None:

@@ -62,7 +62,7 @@ class FrameLog:
         """One dictionary per frame, with a list by antenna for what depends on it."""
         for first in range(0, self.count, _ROWS_AT_ONCE):
             some = slice(first, first + _ROWS_AT_ONCE)
-            lists = {
+            lists: dict[str, Any] = {
                 name: _plain(self._column(name)[some], d) for name, d in self._decimals.items()
             }
             for name in self._columns.keys() & {"clipped", "errors"}:

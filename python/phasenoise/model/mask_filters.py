@@ -18,7 +18,8 @@ RATIO = kernels.STAGE_RATIO
 # A B-spline's zeros at multiples of the lower rate remove the images of even the strongest
 # close-in noise. The stages make up for its droop.
 _SPLINE_ORDER = 10
-INTERPOLATOR = reduce(np.convolve, [np.ones(RATIO)] * _SPLINE_ORDER) / RATIO ** (_SPLINE_ORDER - 1)
+_BOX: np.ndarray = np.ones(RATIO)
+INTERPOLATOR = reduce(np.convolve, [_BOX] * _SPLINE_ORDER) / RATIO ** (_SPLINE_ORDER - 1)
 
 # In cycles per sample of a stage: where it hands over to the one above.
 _CROSSOVER = (0.125, 0.325)

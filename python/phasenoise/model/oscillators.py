@@ -134,7 +134,7 @@ class Oscillators:
         return list(values) * (self.count // len(values))
 
     def _apply(self, settings: _Settings) -> None:
-        each = zip(settings.spectra, settings.frequency_offsets, self._keys.tolist(), strict=True)
+        each = zip(settings.spectra, settings.frequency_offsets, map(int, self._keys), strict=True)
         bank = kernels.Bank([_compiled(*one, settings.sample_rate) for one in each], self._groups)
         with self._running:
             if self._position:

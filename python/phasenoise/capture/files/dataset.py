@@ -137,7 +137,7 @@ class Dataset:
     def _contents(self, reader: "_Reader", count: int) -> Iterator[np.ndarray]:
         regions, left, end = iter(self.regions), self.length * self._row_bytes, 0
         while left:
-            content = np.empty(min(left, count * self._row_bytes), dtype=np.uint8)
+            content: np.ndarray = np.empty(min(left, count * self._row_bytes), dtype=np.uint8)
             left -= len(content)
             empty = content
             while len(empty):
