@@ -12,6 +12,20 @@
 HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
 
+// An oscillator that may have jumped. Its log-likelihood, -strength d - bend d^2 for
+// d = 1 - cos(arg x - arg direction), then levels off at `odds`.
+struct alignas(sizeof(Floats)) Jumper {
+  // What that adds to the log-likelihood of x.
+  HWY_INLINE Floats Relief(Phasors x) const {
+    const Floats drop = Norm(x - direction) * 0.5;
+    const Floats excess = odds + drop * hn::MulAdd(bend, drop, strength);
+    return AtLeast(excess, 0) + FastLog(1.0 + FastExp(hn::Neg(hn::Abs(excess))));
+  }
+
+  Phasors direction;
+  Floats strength, bend, odds;
+};
+
 // Write x for the symbol times exp(j common phase). For x on one ring, the log-likelihood of a
 // slot is level + strength (cos(arg x - arg direction) - 1), plus a small correction for the shape
 // of its flanks: Re(conj(first) x / |x| + conj(second) (x / |x|)^2).
@@ -24,6 +38,7 @@ struct alignas(sizeof(Floats)) Evidence {
   Floats stay;
   Phasors pull;
   Phasors first, second;
+  std::vector<Jumper> jumpers;
 };
 
 // Posterior moments of x, of r = exp(-j turn) and of u = conj(x) r.
@@ -40,6 +55,7 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
                  bool level_matters) {
   const Floats zero = Splat<Floats>(0);
   const double energy = radius * radius;
+  std::vector<Jumper> jumpers;
   Phasors sum = ComplexZero<Floats>(), pull = sum, first = sum, second = sum;
   Floats level = zero, total = zero, stay = zero, heard = zero;
   for (size_t g = 0; g < belief.phases.size(); ++g) {
@@ -72,13 +88,16 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
       // A quarter turn away it has fallen further, which a term -bend (1 - cos)^2 makes up.
       const Floats flank = BesselRatioOverX((both + hn::Sqrt(kappa * kappa + b * b)) * 0.5);
       const Floats moved = (1.0 - kept) * (1.0 - kept);
-      // Heavy tails make it negative, but the likelihood must not rise again towards a half turn.
-      const Floats bend = hn::Max(
-          kappa * b * (flank - peak) + increments[g].Bend(kappa) * moved * moved, strength * -0.25);
+      const Floats bend = kappa * b * (flank - peak) + increments[g].Bend(kappa) * moved * moved;
       const Phasors direction = match * (1.0 / (size + kTiny));
       first = first + direction * (bend + bend);
       second = second - direction * direction * (bend * 0.5);
       if (level_matters) level = level - bend * 1.5;
+      if (const double jump = increments[g].jump(); jump > 0) {
+        const Floats odds =
+            LogScaledI0(b) + LogScaledI0(kappa) - LogScaledI0(both) + std::log(jump);
+        jumpers.push_back({direction, strength, bend, odds});
+      }
     }
     if (kFading) kept = kept * known / (known + hn::Sqrt(Norm(news)) * radius + kTiny);
     sum = sum + match * scale;
@@ -98,7 +117,8 @@ Evidence Combine(const Receiver& receiver, const std::vector<Widening>& incremen
           stay * scale,
           pull * scale,
           first,
-          second};
+          second,
+          std::move(jumpers)};
 }
 
 // Matches the first two moments of each gain and oscillator phase to their posterior.

@@ -94,7 +94,8 @@ inline size_t CarrySize(const Receiver& receiver) {
 // One more increment on a von Mises phase.
 class Widening {
  public:
-  explicit Widening(const Diffusion& diffusion) : gaussianity_(diffusion.gaussianity) {
+  explicit Widening(const Diffusion& diffusion)
+      : jump_(diffusion.jump), gaussianity_(diffusion.gaussianity) {
     const double mean_cosine = std::clamp(diffusion.mean_cosine, 1e-6, 1.0);
     loss_ = 1 / mean_cosine - 1;
     variance_ = 1 / hn::GetLane(KappaOfCircularVariance(Splat<Floats>(1 - mean_cosine + kTiny)));
@@ -116,8 +117,10 @@ class Widening {
     return gaussianity * AtLeast(kappa - 1.0, 0) * 0.2;
   }
 
+  double jump() const { return jump_; }
+
  private:
-  double gaussianity_, loss_, variance_;
+  double jump_, gaussianity_, loss_, variance_;
 };
 
 }  // namespace phasenoise::HWY_NAMESPACE

@@ -6,7 +6,7 @@
 namespace phasenoise {
 namespace {
 
-using Increment = std::pair<double, double>;  // the fields of Diffusion
+using Increment = std::array<double, 3>;  // the fields of Diffusion
 
 int64_t run(const Receiver& receiver, Increment common, const std::vector<Increment>& relative,
             SampleArray pilots, SampleArray data, std::optional<Input<uint8_t>> is_pilot,
@@ -27,7 +27,7 @@ int64_t run(const Receiver& receiver, Increment common, const std::vector<Increm
                view_of(pilots),
                view_of(data),
                is_pilot ? is_pilot->data() : nullptr,
-               {common.first, common.second},
+               {common[0], common[1], common[2]},
                {},
                smooth,
                continuous,
@@ -36,8 +36,7 @@ int64_t run(const Receiver& receiver, Increment common, const std::vector<Increm
                writable<float>(carry, {static_cast<py::ssize_t>(carry_size(receiver))}, "carry"),
                writable<uint8_t>(indices, {frames, slots}, "indices"),
                llrs ? writable<float>(*llrs, {frames, slots, bits}, "llrs") : nullptr};
-  for (const auto& [mean_cosine, gaussianity] : relative)
-    job.relative.push_back({mean_cosine, gaussianity});
+  for (const Increment& step : relative) job.relative.push_back({step[0], step[1], step[2]});
   py::gil_scoped_release unlocked;
   return track(receiver, job);
 }

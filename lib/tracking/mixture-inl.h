@@ -34,7 +34,7 @@ class Hypotheses {
     for (size_t k = 0; k < modes.size(); ++k) {
       const Mode& mode = modes[k];
       const Floats offset = mode.log_weight - LogScaledI0(mode.kappa);
-      const Floats bend = hn::Max(increment.Bend(mode.kappa), mode.kappa * -0.25);
+      const Floats bend = increment.Bend(mode.kappa);
       for (size_t r = 0; r < evidence.size(); ++r) {
         const Evidence& ring = evidence[r];
         const Phasors seen = ConjTimes(mode.direction, ring.direction);
@@ -57,6 +57,7 @@ class Hypotheses {
           const Floats shape = Dot(ring.first, x) * length +
                                Dot(ring.second, x * x) * (squared * squared) - bend * drop * drop;
           pair.weight = ring_offset + alphabet.log_priors[p] + sum.value + shape;
+          for (const Jumper& jumper : ring.jumpers) pair.weight = pair.weight + jumper.Relief(x);
           top = hn::Max(top, pair.weight);
         }
       }

@@ -23,7 +23,7 @@ constexpr double kAbsurdPower = 1e6;
 constexpr size_t kStoredBytes = size_t{8} << 20;
 
 bool HasJumps(const TrackJob& job) {
-  const auto heavy_tailed = [](const Diffusion& step) { return step.gaussianity < -1; };
+  const auto heavy_tailed = [](const Diffusion& step) { return step.jump > 0; };
   return std::any_of(job.relative.begin(), job.relative.end(), heavy_tailed);
 }
 

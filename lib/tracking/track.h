@@ -8,7 +8,8 @@ namespace phasenoise {
 // A phase's increment from one slot to the next.
 struct Diffusion {
   double mean_cosine = 1;
-  double gaussianity = 1;  // of its tails: 1 if Gaussian, 0 if von Mises, less if heavier
+  double gaussianity = 1;  // of its tails: 1 if Gaussian, 0 if von Mises
+  double jump = 0;         // the chance of a step to anywhere, which stands for heavy tails
 };
 
 struct TrackJob {

@@ -56,6 +56,7 @@ def test_tracking_removes_the_floor_of_feedback(link, symbols, target):
         {"phase_noise": pn.VonMises(4), "data_symbols": 2},
         {"phase_noise": pn.WrappedGaussian(1e-6)},
         {"antennas": 8, "phase_noise": wrapped_cauchy(0.9), "data_symbols": 3},
+        {"data_symbols": 3, "phase_noise": pn.Fourier(0.97 ** np.arange(500))},
         {"tx_phase_noise": pn.WrappedGaussian(0.02)},
     ],
     ids=lambda changes: str(next(iter(changes.values()))),

@@ -7,8 +7,8 @@ from .detection import Receiver
 def carry_size(receiver: Receiver, /) -> int: ...
 def track(
     receiver: Receiver,
-    common: tuple[float, float],
-    relative: Sequence[tuple[float, float]],
+    common: tuple[float, float, float],
+    relative: Sequence[tuple[float, float, float]],
     pilots: np.ndarray,
     data: np.ndarray,
     is_pilot: np.ndarray | None,

@@ -17,27 +17,32 @@ from .receiver import receiver_of
 
 MAX_SMOOTHED_SAMPLES = 2**27  # 1 GiB
 
-_Increment = tuple[float, float]  # its mean cosine and its gaussianity
-
-# By this point the kernel's model of the log-density has the heaviest tails that it can.
-_LEAST_GAUSSIANITY = -50
+_Increment = tuple[float, float, float]  # its mean cosine, its gaussianity, its chance of a jump
 
 
-def _gaussianity(law: Law) -> float:
-    """Where the law's tails lie: 1 for a Gaussian's, 0 for those of von Mises, less if heavier."""
+def _tails(law: Law) -> tuple[float, float]:
+    """How Gaussian the law is rather than von Mises, 0 to 1, and its chance of a jump.
+
+    Tails heavier than von Mises are matched, in alpha_1 and alpha_2, by mixing in a uniform law.
+    """
     if not isinstance(law, Fourier):
-        return float(isinstance(law, WrappedGaussian))
+        return float(isinstance(law, WrappedGaussian)), 0.0
     _, first, second = law.coefficients(3)
-    if not 0.1 < first < 1 - 1e-6:
-        return 0.0
-    kappa = optimize.brentq(lambda k: VonMises(k).coefficients(2)[1] - first, 0, 1e7)
-    von_mises = 1 - 2 * first / kappa
-    return float(np.clip((second - von_mises) / (first**4 - von_mises), _LEAST_GAUSSIANITY, 1))
+    if not (0 < second < first * (1 - 1e-6)):
+        return 0.0, 0.0
+
+    def mismatch(kappa: float) -> float:
+        _, core_first, core_second = VonMises(kappa).coefficients(3)
+        return core_second / core_first - second / first
+
+    core = VonMises(optimize.brentq(mismatch, 1e-9 * second / first, 1e7))
+    jump = 1 - first / core.coefficients(2)[1]
+    return (0.0, jump) if jump > 1e-9 else (float(jump < -1e-9), 0.0)
 
 
 def _sum_of(laws: Sequence[Law]) -> _Increment:
     widest = max(laws, key=lambda law: law.spread, default=WrappedGaussian(0))
-    return math.exp(-sum(law.spread for law in laws) / 2), _gaussianity(widest)
+    return math.exp(-sum(law.spread for law in laws) / 2), *_tails(widest)
 
 
 @lru_cache(maxsize=32)
