@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib
-import os
 import platform
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import click
 
 from .. import _kernels, blocks
 from ..experiments.bench.measure import BASE_LINK, Effort, Ratio
+from ..experiments.sweep.workers import usable_cores
 from . import report
 from .options import json_option
 
@@ -41,7 +41,7 @@ def _hardware() -> dict[str, Any]:
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return {
         "processor": next(names, platform.machine()),
-        "cores": len(os.sched_getaffinity(0)),
+        "cores": usable_cores(),
         "simd": _kernels.simd_targets()[0],
     }
 

@@ -76,7 +76,7 @@ def decode(
             stack.enter_context(whole_file(path)) if path else None
             for path in (output, llrs, table)
         )
-        progress = stack.enter_context(recordings.progress_bar("decoding", recording.length))
+        progress = stack.enter_context(report.progress_bar("decoding", recording.length))
         summary = decoding.decode(
             decoding.Job(recording, link, stated, detector, sent, symbol_file, llr_file, progress)
         )

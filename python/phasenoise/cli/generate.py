@@ -125,7 +125,7 @@ def generate(
     recordings.check_outputs(files, [given["link_file"], payload])
     if plan.size > (free := shutil.disk_usage(files.data.parent).free):
         raise InputError(f"the recording would take {plan.size:,} bytes, and {free:,} are free")
-    with recordings.progress_bar("generating", frames) as progress:
+    with report.progress_bar("generating", frames) as progress:
         samples = generation.generate(plan, files, progress)
 
     counts = {"frames": frames, "symbols": frames * link.data_symbols, "samples": samples}

@@ -1,12 +1,12 @@
 """`paper`: every data figure and the table of the paper, computed afresh."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..experiments.paper.reproduction import FULL, QUICK, reproduce
+from . import report
 from .options import json_option, seed_option
 from .sweep_display import SweepProgress, print_table, worker_options
 
@@ -39,7 +39,7 @@ def paper(
     with SweepProgress() as progress:
         summary = reproduce(folder, effort, seed, workers, scheduler, progress.watcher)
     if as_json:
-        click.echo(json.dumps(summary | {"output": str(folder)}))
+        report.print_json(summary | {"output": str(folder)})
     else:
         _print_summary(summary)
         click.echo(f"Wrote {len(summary['figures'])} figures, terms.csv and paper.json in {folder}")

@@ -1,19 +1,16 @@
 """What the commands that read or write recordings share."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
-from rich.progress import Progress
 
 from ..capture.recording import FORMATS, Recording
 from ..errors import InputError
 from ..model import checks
 from ..model.link import Link, read_settings
-from . import report
 
 FILE = click.Path(path_type=Path)
 
@@ -94,15 +91,6 @@ def check_plot(path: Path | None) -> None:
     """Refuse, before any work, a kind of plot that cannot be made."""
     if path:
         checks.choice(f"the suffix of {path}", path.suffix[1:], _PLOT_FORMATS)
-
-
-@contextmanager
-def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes how much is done. The bar shows only on a terminal."""
-    console = report.console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(name, total=total)
-        yield lambda done: progress.update(task, completed=done)
 
 
 def describe_recording(recording: Recording) -> str:

@@ -1,12 +1,14 @@
 """What the commands print. Results go to standard output, and all else to standard error."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
 from rich import box
 from rich.console import Console
+from rich.progress import Progress
 from rich.table import Table
 
 from ..model.error_counts import ErrorCounts
@@ -18,6 +20,15 @@ def console(*, stderr: bool = False) -> Console:
     if not plain.is_terminal:
         plain.width = 200
     return plain
+
+
+@contextmanager
+def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes how much is done. The bar shows only on a terminal."""
+    errors = console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        task = progress.add_task(name, total=total)
+        yield lambda done: progress.update(task, completed=done)
 
 
 def print_json(result: dict[str, Any]) -> None:

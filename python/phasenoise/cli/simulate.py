@@ -3,7 +3,6 @@
 import time
 
 import click
-from rich.progress import Progress
 
 from .._version import __version__
 from ..detection.registry import resolve
@@ -22,12 +21,10 @@ from .options import Count, detector_option, json_option, link_options, seed_opt
 def simulate(link: Link, detector: str, symbols: int, seed: int, as_json: bool) -> None:
     """Run one link as a flowgraph and measure its error rate."""
     detector = resolve(link, detector)
-    console = report.console(stderr=True)
     began = time.perf_counter()
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("simulating", total=symbols)
+    with report.progress_bar("simulating", symbols) as progress:
         counts = simulation.simulate(
-            link, detector, symbols, seed, lambda now: progress.update(task, completed=now.symbols)
+            link, detector, symbols, seed, lambda now: progress(now.symbols)
         )
     seconds = time.perf_counter() - began
     if as_json:

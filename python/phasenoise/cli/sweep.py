@@ -1,7 +1,6 @@
 """`sweep`: error rates over a grid of links and detectors."""
 
 import functools
-import json
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from ..experiments.sweep.plan import DEFAULT_ERRORS, DEFAULT_SYMBOLS
 from ..experiments.sweep.results import Point
 from ..model import checks
 from ..model.link import read_settings
+from . import report
 from .options import LINK_FLAGS, Count, json_option
 from .sweep_display import SweepProgress, print_table, worker_options
 
@@ -124,7 +124,7 @@ def sweep(
             click.echo(f"Progress is kept in {folder}. The same command resumes.", err=True)
         raise
     if as_json:
-        click.echo(json.dumps(results.summary(plan, points) | {"output": str(folder)}))
+        report.print_json(results.summary(plan, points) | {"output": str(folder)})
     else:
         _print_points(points)
         names = [results.CSV_NAME, results.JSON_NAME, results.PLOT_NAME]

@@ -1,6 +1,5 @@
 """`detect` on one core, and sweeps on two."""
 
-import os
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,6 +12,7 @@ from ...model.emulation import emulate
 from ...model.laws import WrappedGaussian
 from ...model.link import Link
 from ..sweep.runner import sweep
+from ..sweep.workers import usable_cores
 from .measure import BASE_LINK, Effort, Job, Ratio, best_rates, timed
 
 _CHECKED_FRAMES = 200
@@ -97,7 +97,7 @@ def array_sizes(effort: Effort) -> Iterator[Ratio]:
 
 def sweep_cores(effort: Effort) -> Iterator[Ratio]:
     """A sweep on two cores against one, where there are two."""
-    if len(os.sched_getaffinity(0)) < 2:
+    if usable_cores() < 2:
         return
     links, symbols = [BASE_LINK.replace(snr_db=snr) for snr in (0, 5, 10, 15)], effort.count(3e6)
     counts = {}

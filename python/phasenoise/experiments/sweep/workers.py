@@ -31,7 +31,7 @@ class Workers(NamedTuple):
 def open_workers(workers: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
     """Those of `scheduler`; or else `workers` local ones, by default one for each core."""
     if scheduler is None:
-        count = _usable_cores() if workers is None else workers
+        count = usable_cores() if workers is None else workers
         return _threads(checks.integer("workers", count, 1, MAX_WORKERS))
     if workers is not None:
         raise InputError("give workers or a scheduler, not both: a scheduler has its own workers")
@@ -42,7 +42,8 @@ def open_workers(workers: int | None, scheduler: str | None) -> AbstractContextM
     return _cluster(scheduler)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
+    """How many cores this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
