@@ -85,20 +85,22 @@ class Walker {
     Write(slot, indices);
   }
 
+  bool IsHeuristic() const { return job_.rule == Rule::kLinear || job_.rule == Rule::kHighSnr; }
   size_t Item(size_t lane, size_t slot) const { return frames_.at[lane] * job_.slots + slot; }
   int64_t Steps(size_t slot) const { return job_.first_slot + slot + 1; }
 
   Slot SlotAt(size_t slot, bool unweighted) {
-    return {receiver_,    receiver_.fading || knows_phase_,
-            unweighted,   reference_.data(),
-            data_.data(), laws_.After(job_.rule == Rule::kGenie ? 1 : Steps(slot))};
+    const int64_t steps = job_.rule == Rule::kGenie ? 1 : Steps(slot);
+    const auto laws = IsHeuristic() ? nullptr : laws_.After(steps);
+    const bool sharp = receiver_.fading || knows_phase_;
+    return {receiver_, sharp, unweighted, reference_.data(), data_.data(), laws};
   }
 
   void Decide(size_t slot_index, bool unweighted, int32_t* indices) {
     const Slot slot = SlotAt(slot_index, unweighted);
     const size_t count = frames_.count, bits = receiver_.bits();
     std::fill_n(indices, kLanes, -1);
-    if (job_.rule == Rule::kLinear || job_.rule == Rule::kHighSnr) {
+    if (IsHeuristic()) {
       for (size_t lane = 0; lane < count; lane += kFloatStep) {
         const Floats best = (job_.rule == Rule::kLinear ? DecideLinear : DecideHighSnr)(slot, lane);
         StoreTo(indices + lane, hn::ConvertTo(hn::RebindToSigned<FloatTag>(), best));
