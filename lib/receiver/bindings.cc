@@ -75,6 +75,39 @@ py::array_t<int64_t> store(const Input<Complex>& samples, py::array planes, ssiz
   return unusable;
 }
 
+py::array_t<float> excise_rows(const Input<float>& planes, ssize_t length, py::array cleaned,
+                               const Input<int32_t>& antennas, const Input<int64_t>& spans,
+                               const Input<bool>& notches, const Input<float>& taper,
+                               ssize_t part_length) {
+  const Window window(planes, length, antennas);
+  const ssize_t rows = antennas.size(), size = taper.size(), capacity = planes.shape(2);
+  float* out = writable<float>(cleaned, {planes.shape(0), 2, capacity}, "cleaned");
+  require_shape(spans, {rows, 2}, "spans");
+  require_shape(notches, {rows, size}, "notches");
+  require(size > 0 && size % 2 == 0 && size <= length, "a block must be even, and fit");
+  require(part_length > 0 && part_length % kMaxLanes == 0, "parts must be whole vectors");
+  const int64_t* ends = spans.data();
+  ssize_t shortest = length;
+  for (ssize_t r = 0; r < rows; ++r) {
+    shortest = std::min<ssize_t>(shortest, ends[2 * r + 1] - ends[2 * r]);
+  }
+  require(all_within(spans, 0, length) && shortest > 0, "a span is empty or outside");
+  const ssize_t parts = shortest / part_length;
+  py::array_t<float> sums({ssize_t{2}, rows, parts});
+  float* match = sums.mutable_data();
+  {
+    py::gil_scoped_release release;
+    for_each_row(rows, shortest, [&](ssize_t r) {
+      float* re = out + 2 * capacity * antennas.data()[r];
+      excise(window.row(r), {notches.data() + r * size, taper.data(), static_cast<size_t>(size)},
+             ends[2 * r], ends[2 * r + 1],
+             {re, re + capacity, static_cast<size_t>(parts), static_cast<size_t>(part_length),
+              match + r * parts, match + (rows + r) * parts});
+    });
+  }
+  return sums;
+}
+
 // The images, (rows); steps, (rows, steps, 2); and ramps, (rows), of `Distortion`.
 using Distortions = std::optional<std::tuple<Input<Complex>, Input<double>, Input<double>>>;
 
@@ -162,6 +195,33 @@ py::array_t<float> correlate_rows(const Input<float>& planes, ssize_t length,
   return out;
 }
 
+py::array_t<float> pool_shares(const Input<float>& shares, ssize_t skew, double freedom,
+                               float silent) {
+  require_shape(shares, {kAnySize, kAnySize}, "shares");
+  require(skew >= 0 && skew <= shares.shape(1) / 2, "skew is out of range");
+  const size_t antennas = shares.shape(0), stride = shares.shape(1), count = stride - 2 * skew;
+  const size_t run = 2048 + 8 * skew;  // positions, that stay in cache
+  py::array_t<float> out({size_t{2}, count});
+  float* pooled = out.mutable_data();
+  {
+    py::gil_scoped_release release;
+    for_each_row((count + run - 1) / run, run, [&](size_t r) {
+      const size_t first = r * run;
+      pool({shares.data() + first, antennas, stride}, {static_cast<size_t>(skew), freedom, silent},
+           std::min(run, count - first), pooled + first, pooled + count + first);
+    });
+  }
+  return out;
+}
+
+py::array_t<float> nats_of_coherence(const Input<float>& seen, const Input<float>& expected,
+                                     double length) {
+  require(seen.size() == expected.size(), "seen and expected differ in size");
+  py::array_t<float> nats(std::vector<ssize_t>(seen.shape(), seen.shape() + seen.ndim()));
+  coherence_nats(seen.data(), expected.data(), seen.size(), length, nats.mutable_data());
+  return nats;
+}
+
 py::tuple fit_frames(const Input<Complex>& samples, const Input<Complex>& symbols,
                      const Input<float>& slope, const Input<double>& spin,
                      const Input<double>& dc_spin, const Input<int32_t>& reach) {
@@ -208,12 +268,17 @@ void bind_receiver(py::module_ module) {
   module.attr("LANES") = kMaxLanes;
   module.attr("FIT_BLOCK") = kFitBlock;
   module.attr("LARGEST") = kLargest;
+  module.attr("LEAST_UNEXPLAINED") = kLeastUnexplained;
   module.def("store", store, "samples"_a, "planes"_a, "offset"_a);
+  module.def("excise", excise_rows, "planes"_a, "length"_a, "cleaned"_a, "antennas"_a, "spans"_a,
+             "notches"_a, "taper"_a, "part_length"_a);
   module.def("resample", resample_rows, "planes"_a, "length"_a, "table"_a, "antennas"_a, "starts"_a,
              "periods"_a, "frequencies"_a, "dc"_a, "count"_a, "distortions"_a = py::none());
   module.def("correlate", correlate_rows, "planes"_a, "length"_a, "table"_a, "antennas"_a,
              "starts"_a, "patterns"_a, "count"_a, "samples_per_symbol"_a, "steps"_a, "bands"_a,
              "side_bins"_a, "bin_width"_a, "segment"_a, "pieces"_a);
+  module.def("pool", pool_shares, "shares"_a, "skew"_a, "freedom"_a, "silent"_a);
+  module.def("coherence_nats", nats_of_coherence, "seen"_a, "expected"_a, "length"_a);
   module.def("fit", fit_frames, "samples"_a, "symbols"_a, "slope"_a, "spin"_a, "dc_spin"_a,
              "reach"_a);
 }

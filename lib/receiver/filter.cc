@@ -8,7 +8,6 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "receiver/filter.cc"
 #include <hwy/foreach_target.h>
-#include <hwy/aligned_allocator.h>
 #include <hwy/highway.h>
 
 #include "receiver/planes-inl.h"
@@ -18,6 +17,7 @@ namespace phasenoise::receiver {
 namespace HWY_NAMESPACE {
 
 constexpr double kSamplesAtOnce = 2048;  // stay in the first-level cache
+constexpr size_t kTogether = 4;          // outputs of the filter, whose sums share their shuffles
 
 // DC is the mean of this many symbols. Few let data with a mean of their own disturb a pattern
 // less, but take too much from a short pattern.
@@ -59,29 +59,65 @@ struct Span {
 
   Span(const Pulse& pulse, double start, double period, size_t outputs)
       : first(static_cast<int64_t>(std::floor(start)) - static_cast<int64_t>(pulse.taps / 2 - 1)),
-        count(static_cast<int64_t>(period * static_cast<double>(outputs) + 2) + pulse.taps),
+        count(static_cast<int64_t>(period * static_cast<double>(outputs + kTogether) + 2) +
+              pulse.taps),
         fraction(start - std::floor(start)) {}
 };
 
+#if HWY_TARGET == HWY_SCALAR
+HWY_INLINE void store_sums(const Vector (&vectors)[kTogether], float* out) {
+  for (Vector vector : vectors) *out++ = hn::GetLane(vector);
+}
+#else
+// Adds up the 128-bit blocks of `sums`.
+template <class V>
+HWY_INLINE auto fold(V sums) {
+  const hn::DFromV<V> d;
+  if constexpr (hn::MaxLanes(d) == kTogether) {
+    return sums;
+  } else {
+    const hn::Half<hn::DFromV<V> > half;
+    return fold(hn::Add(hn::LowerHalf(half, sums), hn::UpperHalf(half, sums)));
+  }
+}
+
+// out[i] = the sum of the lanes of vectors[i]
+HWY_INLINE void store_sums(const Vector (&vectors)[kTogether], float* out) {
+  const auto merge = [](Vector a, Vector b) HWY_ATTR {
+    return hn::Add(hn::InterleaveLower(Tag(), a, b), hn::InterleaveUpper(Tag(), a, b));
+  };
+  const auto sums = fold(merge(merge(vectors[0], vectors[2]), merge(vectors[1], vectors[3])));
+  hn::StoreU(sums, hn::CappedTag<float, kTogether>(), out);
+}
+#endif
+
 void filter(const Planes& in, const Pulse pulse, double fraction, double period, size_t count,
-            float* out_re, float* out_im, size_t stride) {
+            Planes& out) {
   const Tag d;
   constexpr double kOne = 4294967296.0;  // time is in fixed point
   const uint64_t step = static_cast<uint64_t>(period * kOne + 0.5);
   uint64_t time = static_cast<uint64_t>(fraction * kOne);
+  out.hold(count);
   const float *in_re = in.re.data(), *in_im = in.im.data();
-  for (size_t k = 0; k < count; ++k, time += step) {
-    const size_t phase = ((time & 0xffffffff) * pulse.phases + 0x80000000) >> 32;
-    const float* taps = pulse.table + phase * pulse.taps;
-    const float *re = in_re + (time >> 32), *im = in_im + (time >> 32);
-    auto sum_re = hn::Zero(d), sum_im = hn::Zero(d);
-    for (size_t j = 0; j < pulse.taps; j += hn::Lanes(d)) {
-      const auto tap = hn::LoadU(d, taps + j);
-      sum_re = hn::MulAdd(tap, hn::LoadU(d, re + j), sum_re);
-      sum_im = hn::MulAdd(tap, hn::LoadU(d, im + j), sum_im);
+  float *out_re = out.re.data(), *out_im = out.im.data();
+  for (size_t k = 0; k < count; k += kTogether) {
+    const float* taps[kTogether];
+    size_t first[kTogether];
+    Vector re[kTogether], im[kTogether];
+    for (size_t i = 0; i < kTogether; ++i, time += step) {
+      const size_t phase = ((time & 0xffffffff) * pulse.phases + 0x80000000) >> 32;
+      taps[i] = pulse.table + phase * pulse.taps, first[i] = time >> 32;
+      re[i] = im[i] = hn::Zero(d);
     }
-    out_re[k * stride] = hn::GetLane(hn::SumOfLanes(d, sum_re));
-    out_im[k * stride] = hn::GetLane(hn::SumOfLanes(d, sum_im));
+    for (size_t j = 0; j < pulse.taps; j += hn::Lanes(d)) {
+      for (size_t i = 0; i < kTogether; ++i) {
+        const auto tap = hn::LoadU(d, taps[i] + j);
+        re[i] = hn::MulAdd(tap, hn::LoadU(d, in_re + j + first[i]), re[i]);
+        im[i] = hn::MulAdd(tap, hn::LoadU(d, in_im + j + first[i]), im[i]);
+      }
+    }
+    store_sums(re, out_re + k);
+    store_sums(im, out_im + k);
   }
 }
 
@@ -92,10 +128,6 @@ void remove_ramp(Planes& samples, size_t count, double time, double ramp) {
   const size_t lanes = hn::Lanes(d);
   const auto turn = [&](double squared_time) {
     return std::polar(1.0, -kTurn / 2 * ramp * squared_time);
-  };
-  const auto multiply = [](Vector& re, Vector& im, Vector c, Vector s) {
-    const auto next_re = hn::NegMulAdd(im, s, hn::Mul(re, c));
-    im = hn::MulAdd(re, s, hn::Mul(im, c)), re = next_re;
   };
   const double width = static_cast<double>(lanes);
   const Complex bend(turn(2 * width * width));
@@ -144,7 +176,7 @@ void undo(const Distortion& distortion, double time, size_t count, Planes& sampl
 
 void resample(const Signal& signal, const Pulse& pulse, const Grid& grid,
               const Distortion& distortion, size_t count, Complex* out) {
-  thread_local Planes samples;
+  thread_local Planes samples, filtered;
   const size_t at_once = static_cast<size_t>(std::max(kSamplesAtOnce / grid.period, 16.0));
   for (size_t done = 0; done < count; done += at_once) {
     const size_t outputs = std::min(at_once, count - done);
@@ -154,8 +186,8 @@ void resample(const Signal& signal, const Pulse& pulse, const Grid& grid,
     const double time = static_cast<double>(span.first) - grid.start;
     undo(distortion, time, span.count, samples);
     mix(samples, span.count, grid.frequency * time, grid.frequency, samples);
-    float* parts = reinterpret_cast<float*>(out + done);
-    filter(samples, pulse, span.fraction, grid.period, outputs, parts, parts + 1, 2);
+    filter(samples, pulse, span.fraction, grid.period, outputs, filtered);
+    filtered.join(out + done, outputs);
   }
 }
 
@@ -167,11 +199,13 @@ class Correlator {
         length_(length),
         pairs_((length / search.pieces / search.segment + 2) / 2),
         pattern_(pattern, pattern + length),
-        scratch_(hwy::AllocateAligned<float>(kMaxLanes * 2 * (2 * pairs_ + search.side_bins + 2))) {
+        scratch_(kMaxLanes * 2 * (2 * pairs_ + search.side_bins + 2)) {
     for (size_t piece = 0; piece < search.pieces; ++piece) {
+      const size_t begin = edges_.back(), end = (piece + 1) * length / search.pieces;
       float energy = 1e-30f;
-      for (size_t k = edge(piece); k < edge(piece + 1); ++k) energy += std::norm(pattern_[k]);
-      for (size_t k = edge(piece); k < edge(piece + 1); ++k) pattern_[k] /= std::sqrt(energy);
+      for (size_t k = begin; k < end; ++k) energy += std::norm(pattern_[k]);
+      for (size_t k = begin; k < end; ++k) pattern_[k] /= std::sqrt(energy);
+      edges_.push_back(end);
     }
     // Bins are worked on in twos, so one more than needed may be. Time counts from the middle.
     for (size_t bin = 1; bin <= search.side_bins + 1; ++bin) {
@@ -182,26 +216,28 @@ class Correlator {
     }
   }
 
-  // Raises the vectors at `best` wherever this band matches better.
-  void improve(const float* re, const float* im, float band, const Matches& best) {
+  // Raises the vectors at `best` wherever this band, whose samples have `energy`, matches better.
+  void improve(const float* re, const float* im, Vector energy, float band, const Matches& best) {
     const Tag d;
     const size_t bins = 2 * search_.side_bins + 1;
-    float* explained = scratch_.get();
+    float* explained = scratch_.data();
     for (size_t bin = 0; bin < bins + 2; ++bin)
       hn::Store(hn::Zero(d), d, explained + bin * kMaxLanes);
-    auto energy = hn::Set(d, 1e-35f);
     for (size_t piece = 0; piece < search_.pieces; ++piece) {
-      energy = hn::Add(energy, add_piece(re, im, edge(piece), edge(piece + 1)));
+      add_piece(re, im, edges_[piece], edges_[piece + 1]);
     }
-    auto most = hn::Load(d, explained), frequency = hn::Set(d, band);
-    for (size_t bin = 1; bin < bins; ++bin) {
-      const float offset =
-          static_cast<float>(search_.bin_width) * static_cast<float>((bin + 1) / 2);
+    auto most = hn::Load(d, explained), frequency = hn::Set(d, band), offset = hn::Zero(d);
+    const auto offer = [&](size_t bin, Vector here) HWY_ATTR {
       const auto value = hn::Load(d, explained + bin * kMaxLanes);
-      const auto here = hn::Set(d, bin % 2 ? band + offset : band - offset);
       frequency = hn::IfThenElse(hn::Gt(value, most), here, frequency);
       most = hn::Max(most, value);
+    };
+    for (size_t bin = 1; bin < bins; bin += 2) {
+      offset = hn::Add(offset, hn::Set(d, static_cast<float>(search_.bin_width)));
+      offer(bin, hn::Add(hn::Set(d, band), offset));
+      offer(bin + 1, hn::Sub(hn::Set(d, band), offset));
     }
+    energy = hn::Add(energy, hn::Set(d, 1e-35f));
     const auto share = hn::Div(most, energy), before = hn::LoadU(d, best.share);
     const auto power = hn::Mul(energy, hn::Set(d, 1.0f / static_cast<float>(length_)));
     frequency = hn::IfThenElse(hn::Gt(share, before), frequency, hn::LoadU(d, best.frequency));
@@ -211,21 +247,19 @@ class Correlator {
   }
 
  private:
-  size_t edge(size_t piece) const { return piece * length_ / search_.pieces; }
-
-  // Adds what symbols [begin, end) explain in each bin, and returns their energy.
-  Vector add_piece(const float* re, const float* im, size_t begin, size_t end) {
+  // Adds what symbols [begin, end) explain in each bin.
+  void add_piece(const float* re, const float* im, size_t begin, size_t end) {
     const Tag d;
     const size_t steps = search_.steps, segment = search_.segment, side_bins = search_.side_bins;
     const Complex* pattern = pattern_.data();
-    float* explained = scratch_.get();
+    float* explained = scratch_.data();
     float* sums = explained + (2 * side_bins + 3) * kMaxLanes;
     const auto explain = [&](size_t bin, Vector x, Vector y) HWY_ATTR {
       float* total = explained + bin * kMaxLanes;
       hn::Store(hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Load(d, total))), d, total);
     };
 
-    auto energy_re = hn::Zero(d), energy_im = energy_re, all_re = energy_re, all_im = energy_re;
+    auto all_re = hn::Zero(d), all_im = all_re;
     for (size_t k = begin, used = 0; used < 2 * pairs_; ++used) {
       auto rr = hn::Zero(d), ii = rr, ir = rr, ri = rr;
       for (const size_t stop = std::min(k + segment, end); k < stop; ++k) {
@@ -233,7 +267,6 @@ class Correlator {
         const auto p = hn::Set(d, pattern[k].real()), q = hn::Set(d, pattern[k].imag());
         rr = hn::MulAdd(x, p, rr), ii = hn::MulAdd(y, q, ii);
         ir = hn::MulAdd(y, p, ir), ri = hn::MulAdd(x, q, ri);
-        energy_re = hn::MulAdd(x, x, energy_re), energy_im = hn::MulAdd(y, y, energy_im);
       }
       const auto x = hn::Add(rr, ii), y = hn::Sub(ir, ri);
       hn::Store(x, d, sums + 2 * used * kMaxLanes);
@@ -273,35 +306,43 @@ class Correlator {
       explain(2 * bin + 3, hn::Add(xc2, ys2), hn::Sub(yc2, xs2));
       explain(2 * bin + 4, hn::Sub(xc2, ys2), hn::Add(yc2, xs2));
     }
-    return hn::Add(energy_re, energy_im);
   }
 
   const Search search_;
   const size_t length_, pairs_;
+  std::vector<size_t> edges_{0};  // of the pieces
   std::vector<Complex> pattern_, turns_;
-  hwy::AlignedFreeUniquePtr<float[]> scratch_;
+  Plane scratch_;
 };
 
 void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
                const Complex* pattern, size_t pattern_length, size_t count, const Matches& out) {
+  const Tag d;
   thread_local Planes samples, mixed, filtered;
+  thread_local Plane power, energy;
   const double period = search.samples_per_symbol / static_cast<double>(search.steps);
   const size_t outputs = count + (pattern_length - 1) * search.steps;
   const Span span(pulse, start, period, outputs);
   const auto dc_block =
       static_cast<int64_t>(std::ceil(dc_block_symbols(pattern_length) * search.samples_per_symbol));
   fetch(signal, span.first, span.count, 0, dc_block, samples);
-  filtered.hold(outputs);
+  power.resize(outputs + kMaxLanes), energy.resize(outputs + kMaxLanes);
   for (float* values : {out.share, out.frequency, out.power}) std::fill_n(values, count, 0.0f);
 
   Correlator correlator(search, pattern, pattern_length);
   for (size_t b = 0; b < search.band_count; ++b) {
     const double band = search.bands[b];
     if (band != 0) mix(samples, span.count, 0, band / search.samples_per_symbol, mixed);
-    filter(band != 0 ? mixed : samples, pulse, span.fraction, period, outputs, filtered.re.data(),
-           filtered.im.data(), 1);
-    for (size_t i = 0; i < count; i += hn::Lanes(Tag())) {
-      correlator.improve(&filtered.re[i], &filtered.im[i], static_cast<float>(band),
+    filter(band != 0 ? mixed : samples, pulse, span.fraction, period, outputs, filtered);
+    const float *re = filtered.re.data(), *im = filtered.im.data();
+    for (size_t i = 0; i < outputs; i += hn::Lanes(d)) {
+      const auto x = hn::LoadU(d, re + i), y = hn::LoadU(d, im + i);
+      hn::StoreU(along(x, y, x, y), d, &power[i]);
+    }
+    slide(power.data(), count, pattern_length, search.steps, energy.data(),
+          [](Vector a, Vector b) HWY_ATTR { return hn::Add(a, b); });
+    for (size_t i = 0; i < count; i += hn::Lanes(d)) {
+      correlator.improve(re + i, im + i, hn::LoadU(d, &energy[i]), static_cast<float>(band),
                          {out.share + i, out.frequency + i, out.power + i});
     }
   }

@@ -52,28 +52,24 @@ struct Reference {
 // out[k] = the sum of values[k - reach ... k + reach] without values[k], so that no sample vouches
 // for its own phase.
 void sum_neighbours(const Planes& values, size_t count, size_t reach, Planes& out) {
-  thread_local std::vector<std::complex<double>> totals;
-  totals.resize(count + 1);
-  std::complex<double> total = totals[0] = 0;
+  thread_local std::vector<double> totals;  // with `reach` more at each end
+  reach = std::min(reach, count);
+  totals.resize(2 * (count + 2 * reach + 1));
+  double *re = totals.data(), *im = re + totals.size() / 2, total_re = 0, total_im = 0;
+  for (double* sums : {re, im}) std::fill_n(sums, reach + 1, 0.0);
   for (size_t k = 0; k < count; ++k) {
-    totals[k + 1] = total += std::complex<double>(values.re[k], values.im[k]);
+    re[reach + 1 + k] = total_re += values.re[k];
+    im[reach + 1 + k] = total_im += values.im[k];
   }
   out.hold(count);
-  for (size_t k = 0; k < count; ++k) {
-    const auto sum = totals[std::min(k + reach + 1, count)] - totals[k - std::min(k, reach)];
-    out.re[k] = static_cast<float>(sum.real()) - values.re[k];
-    out.im[k] = static_cast<float>(sum.imag()) - values.im[k];
+  for (auto [sums, plane] : {std::pair{re, &Planes::re}, std::pair{im, &Planes::im}}) {
+    std::fill_n(sums + reach + 1 + count, reach, sums[reach + count]);
+    const float* own = (values.*plane).data();
+    float* to = (out.*plane).data();
+    for (size_t k = 0; k < count; ++k) {
+      to[k] = static_cast<float>(sums[k + 2 * reach + 1] - sums[k]) - own[k];
+    }
   }
-}
-
-HWY_INLINE float sum_of(Vector lanes) { return hn::GetLane(hn::SumOfLanes(Tag(), lanes)); }
-
-// Re(x y*) and Im(x y*)
-HWY_INLINE Vector along(Vector x_re, Vector x_im, Vector y_re, Vector y_im) {
-  return hn::MulAdd(x_re, y_re, hn::Mul(x_im, y_im));
-}
-HWY_INLINE Vector across(Vector x_re, Vector x_im, Vector y_re, Vector y_im) {
-  return hn::NegMulAdd(x_re, y_im, hn::Mul(x_im, y_re));
 }
 
 // Sets `phases` to the unit phasor of each slot, and returns the amplitude.

@@ -9,9 +9,10 @@ namespace phasenoise::receiver {
 
 using Complex = std::complex<float>;
 
-constexpr size_t kMaxLanes = 16;   // tap counts are multiples of this
-constexpr size_t kFitBlock = 16;   // symbols in each local mean of `fit`
-constexpr float kLargest = 1e12f;  // sums of squares of anything larger overflow
+constexpr size_t kMaxLanes = 16;            // tap counts are multiples of this
+constexpr size_t kFitBlock = 16;            // symbols in each local mean of `fit`
+constexpr float kLargest = 1e12f;           // sums of squares of anything larger overflow
+constexpr float kLeastUnexplained = 1e-4f;  // of the energy; single precision resolves no less
 
 // One antenna's samples. Those outside [0, length) count as zero.
 struct Signal {
@@ -24,6 +25,24 @@ struct Signal {
 // finite, or are over kLargest, become zero and are counted in `unusable`, (antennas).
 void split_planes(const Complex* samples, size_t count, size_t antennas, float* planes,
                   size_t capacity, int64_t* unusable);
+
+// The bins of a block's transform that are to go, with the frequencies halfway to their neighbours.
+struct Notch {
+  const bool* bins;
+  const float* taper;  // whose squares, half a block apart, add up to 1
+  size_t size;         // of a block, which is even and no longer than the signal
+};
+
+// The signal without what a notch holds, and sums over its first `parts`, of whole vectors each.
+struct Excised {
+  float *re, *im;  // numbered like the signal
+  size_t parts, part_length;
+  float* match;   // of the signal less its DC with what was removed
+  float* energy;  // of the signal less its DC
+};
+
+void excise(const Signal& signal, const Notch& notch, int64_t start, int64_t stop,
+            const Excised& out);
 
 // A polyphase filter: row p serves a time p / phases past a sample, for p = 0 ... phases.
 struct Pulse {
@@ -71,6 +90,27 @@ struct Matches {
 
 void correlate(const Signal& signal, const Pulse& pulse, const Search& search, double start,
                const Complex* pattern, size_t pattern_length, size_t count, const Matches& out);
+
+// `Matches::share` of several antennas.
+struct Shares {
+  const float* values;
+  size_t antennas, stride;
+};
+
+struct Pooling {
+  size_t skew;     // positions on each side, of which an antenna offers its best
+  double freedom;  // the evidence is -freedom ln(1 - share)
+  float silent;    // what an antenna without any counts for
+};
+
+// For `count` positions from `skew` on: the evidence of all antennas, and as `rank` the same plus
+// that of the strongest at the very position.
+void pool(const Shares& shares, const Pooling& pooling, size_t count, float* pooled, float* rank);
+
+// The evidence that the coherence `seen` over `length` symbols is the `expected` one and not 0.
+// It is the law of a sample coherence, with a Bessel function for its Legendre polynomial.
+void coherence_nats(const float* seen, const float* expected, size_t count, double length,
+                    float* nats);
 
 // A frame at one sample per symbol, and what is known of it.
 struct Frame {

@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <new>
 #include <vector>
 
 #include "receiver/kernels.h"
@@ -24,12 +25,26 @@ using Vector = hn::Vec<Tag>;
 
 constexpr double kTurn = 6.283185307179586;
 
+// A vector that straddles two cache lines takes twice as long to load or store.
+template <class T>
+struct Aligned : std::allocator<T> {
+  static constexpr std::align_val_t kLine{64};
+  template <class U>
+  struct rebind {
+    using other = Aligned<U>;
+  };
+  T* allocate(size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), kLine)); }
+  void deallocate(T* values, size_t) { ::operator delete(values, kLine); }
+};
+
+using Plane = std::vector<float, Aligned<float>>;
+
 struct Planes {
-  std::vector<float> re, im;
+  Plane re, im;
 
   // Makes room for `count` values and a vector of zeros, so that loops need no remainder.
   void hold(size_t count) {
-    for (std::vector<float>* plane : {&re, &im}) {
+    for (Plane* plane : {&re, &im}) {
       if (plane->size() < count + kMaxLanes) plane->resize(count + kMaxLanes);
       std::fill_n(plane->data() + count, kMaxLanes, 0.0f);
     }
@@ -45,6 +60,22 @@ struct Planes {
   }
 };
 
+HWY_INLINE float sum_of(Vector lanes) { return hn::GetLane(hn::SumOfLanes(Tag(), lanes)); }
+
+// Re(x y*) and Im(x y*)
+HWY_INLINE Vector along(Vector x_re, Vector x_im, Vector y_re, Vector y_im) {
+  return hn::MulAdd(x_re, y_re, hn::Mul(x_im, y_im));
+}
+HWY_INLINE Vector across(Vector x_re, Vector x_im, Vector y_re, Vector y_im) {
+  return hn::NegMulAdd(x_re, y_im, hn::Mul(x_im, y_re));
+}
+
+// (re + j im) *= (c + j s)
+HWY_INLINE void multiply(Vector& re, Vector& im, Vector c, Vector s) {
+  const auto next_re = hn::NegMulAdd(im, s, hn::Mul(re, c));
+  im = hn::MulAdd(re, s, hn::Mul(im, c)), re = next_re;
+}
+
 inline float mean(const float* values, size_t count) {
   const Tag d;
   auto sums = hn::Zero(d);
@@ -52,9 +83,31 @@ inline float mean(const float* values, size_t count) {
   for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
     sums = hn::Add(sums, hn::LoadU(d, values + i));
   }
-  float sum = hn::GetLane(hn::SumOfLanes(d, sums));
+  float sum = sum_of(sums);
   for (; i < count; ++i) sum += values[i];
   return sum / static_cast<float>(count);
+}
+
+// out[i] = values[i], values[i + step], ... `width` of them, joined by `join`, for i below `count`.
+// Both arrays must hold count + (width - 1) step values and a vector more.
+template <class Join>
+void slide(const float* values, size_t count, size_t width, size_t step, float* out, Join join) {
+  const Tag d;
+  const float* so_far = values;
+  size_t joined = 1, bit = 0;
+  const auto extend = [&](const float* next, size_t more) HWY_ATTR {
+    next += joined * step, joined += more;
+    for (size_t i = 0, end = count + (width - joined) * step; i < end; i += hn::Lanes(d)) {
+      hn::StoreU(join(hn::LoadU(d, so_far + i), hn::LoadU(d, next + i)), d, out + i);
+    }
+    so_far = out;
+  };
+  while (width >> bit > 1) ++bit;
+  while (bit--) {
+    extend(so_far, joined);
+    if (width >> bit & 1) extend(values, 1);
+  }
+  if (width == 1) std::copy_n(values, count, out);
 }
 
 // out[i] = in[i] exp(-j 2 pi (turns + frequency i)). `out` may be `in`.
@@ -75,15 +128,17 @@ inline void mix(const Planes& in, size_t count, double turns, double frequency, 
       first_im[i] = static_cast<float>(phasor.imag());
     }
     auto c = hn::LoadU(d, first_re), s = hn::LoadU(d, first_im);
-    const auto stride_c = hn::Set(d, static_cast<float>(stride.real()));
-    const auto stride_s = hn::Set(d, static_cast<float>(stride.imag()));
+    // Two phasors take turns, so that neither waits for its own last product.
+    auto next_c = c, next_s = s;
+    const Complex one(stride), two(stride * stride);
+    multiply(next_c, next_s, hn::Set(d, one.real()), hn::Set(d, one.imag()));
     for (size_t i = first; i < std::min(first + kRun, count); i += lanes) {
-      const auto re = hn::LoadU(d, in_re + i), im = hn::LoadU(d, in_im + i);
-      hn::StoreU(hn::NegMulAdd(im, s, hn::Mul(re, c)), d, out_re + i);
-      hn::StoreU(hn::MulAdd(re, s, hn::Mul(im, c)), d, out_im + i);
-      const auto next_c = hn::NegMulAdd(s, stride_s, hn::Mul(c, stride_c));
-      s = hn::MulAdd(c, stride_s, hn::Mul(s, stride_c));
-      c = next_c;
+      auto re = hn::LoadU(d, in_re + i), im = hn::LoadU(d, in_im + i);
+      multiply(re, im, c, s);
+      hn::StoreU(re, d, out_re + i);
+      hn::StoreU(im, d, out_im + i);
+      multiply(c, s, hn::Set(d, two.real()), hn::Set(d, two.imag()));
+      std::swap(c, next_c), std::swap(s, next_s);
     }
   }
 }

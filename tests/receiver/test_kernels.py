@@ -4,6 +4,7 @@ from gnuradio.phasenoise import _kernels
 from gnuradio.phasenoise.model import pulse
 from gnuradio.phasenoise.support.sample_window import SampleWindow
 from receiver.bursts import make_capture, make_link, pulse_at, receive
+from scipy import ndimage, special
 
 kernels = _kernels.receiver
 
@@ -79,6 +80,80 @@ def test_correlation_against_the_direct_sum(simd_target, pieces, side_bins):
         assert share[position] == pytest.approx(shares.max(), abs=2e-3)
         chosen = np.isclose(bands[:, None] + offsets, frequency[position], atol=1e-6)
         assert shares[chosen].max() > shares.max() - 4e-3
+
+
+def excised(samples, bins, span, size=100):
+    """What is left of `samples`, and the kernel's sums."""
+    window, notch = window_of(samples[:, None]), np.isin(np.arange(size), bins)
+    taper = np.sin(np.pi * np.arange(size) / size)
+    sums = window.excise(np.array([0]), np.array([span]), notch[None], taper, 32)
+    left, original = (w.excerpts(np.zeros(1), len(samples))[0] for w in (window, window.original()))
+    assert np.array_equal(original[0], samples.real.astype(np.float32))
+    return left[0] + 1j * left[1], sums[:, 0]
+
+
+@pytest.mark.parametrize("span", [(0, 437), (120, 333)])
+def test_excision_against_least_squares(simd_target, span):
+    samples, times = noise(437) + 2, np.arange(100)
+    left, (match, energy) = excised(samples, [0, 30], span)
+    tones = np.exp(2j * np.pi * times[:, None] * [-0.5, 0, 0.5, 29.5, 30, 30.5] / 100)
+    hann, line = np.sin(np.pi * times / 100) ** 2, np.zeros(437, complex)
+    for block in range(span[0] - 50, span[1], 50):
+        first = np.clip(block, 0, 337)
+        taper = np.sqrt(hann) if first == block else np.ones(100)
+        gains = np.linalg.lstsq(taper[:, None] * tones, taper * samples[first + times], None)[0]
+        inside = np.arange(max(block, span[0]), min(block + 100, span[1]))
+        line[inside] += hann[inside - block] * (tones @ gains)[inside - first]
+    assert np.allclose(left, samples - line, atol=2e-4)
+
+    steady, line = samples[slice(*span)] - samples[slice(*span)].mean(), line[slice(*span)]
+    for sums, other in (match, line), (energy, steady):
+        expected = (steady * other.conj()).real[: len(line) // 32 * 32].reshape(-1, 32).sum(axis=1)
+        assert np.allclose(sums, expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("width", [3, 12, 35])
+def test_a_notch_is_deep_up_to_the_ends_of_the_stream(simd_target, width):
+    tone = np.exp(2j * np.pi * (10.27 + width // 2) / 100 * np.arange(1000))
+    assert np.abs(excised(tone, range(10, 10 + width), (0, 1000))[0]).max() < 5e-3
+
+
+@pytest.mark.parametrize("skew", [0, 1, 9, 300])
+def test_pooling_against_a_maximum_filter(simd_target, skew):
+    shares = np.random.default_rng(1).uniform(1e-4, 1, (3, 5003)).astype(np.float32)
+    shares[0, 10], shares[1, 2000:3000] = 1, 0
+    nats = -40 * np.log(np.maximum(1 - shares.astype(float), 1e-4))
+    best = ndimage.maximum_filter1d(nats, 2 * skew + 1)
+    pooled = np.where(best > 0, best, 2.5).sum(axis=0)
+    expected = np.array([pooled, pooled + nats.max(axis=0)])[:, skew : 5003 - skew]
+    assert np.allclose(kernels.pool(shares, skew, 40, 2.5), expected, atol=1e-3)
+
+
+def test_the_evidence_of_a_coherence_against_scipy(simd_target):
+    seen, expected = np.meshgrid(np.linspace(0, 1, 21), np.linspace(0, 0.8, 9))
+    angle = 31 * np.arctanh(seen * expected)
+    nats = 16 * np.log((1 - expected**2) / (1 - (seen * expected) ** 2)) + np.log(special.i0(angle))
+    assert np.allclose(kernels.coherence_nats(seen, expected, 16), nats, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"spans": [[-1, 8]]},
+        {"spans": [[0, 9]]},
+        {"spans": [[4, 4]]},
+        {"length": 3, "spans": [[0, 3]]},
+        {"cleaned": np.zeros((1, 2, 7), np.float32)},
+        {"notches": np.ones((1, 3), bool), "taper": np.ones(3)},
+        {"part_length": 4},
+    ],
+)
+def test_excision_that_would_reach_outside_is_refused(change):
+    arguments = {"planes": np.zeros((1, 2, 8)), "length": 8, "antennas": [0], "spans": [[0, 8]]}
+    arguments |= {"notches": np.ones((1, 4), bool), "taper": np.ones(4), "part_length": 16}
+    kernels.excise(**(arguments := arguments | {"cleaned": np.zeros((1, 2, 8), np.float32)}))
+    with pytest.raises(ValueError):
+        kernels.excise(**arguments | change)
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,19 @@ from numpy.typing import ArrayLike
 LANES: int
 FIT_BLOCK: int
 LARGEST: float
+LEAST_UNEXPLAINED: float
 
 def store(samples: np.ndarray, planes: np.ndarray, offset: int) -> np.ndarray: ...
+def excise(
+    planes: np.ndarray,
+    length: int,
+    cleaned: np.ndarray,
+    antennas: ArrayLike,
+    spans: ArrayLike,
+    notches: np.ndarray,
+    taper: np.ndarray,
+    part_length: int,
+) -> np.ndarray: ...
 def resample(
     planes: np.ndarray,
     length: int,
@@ -34,6 +45,8 @@ def correlate(
     segment: int,
     pieces: int,
 ) -> np.ndarray: ...
+def pool(shares: np.ndarray, skew: int, freedom: float, silent: float) -> np.ndarray: ...
+def coherence_nats(seen: np.ndarray, expected: np.ndarray, length: int) -> np.ndarray: ...
 def fit(
     samples: np.ndarray,
     symbols: np.ndarray,

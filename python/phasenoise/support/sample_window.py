@@ -8,22 +8,26 @@ from numpy.typing import ArrayLike
 
 from .._kernels import receiver as kernels
 
-_OVERSIZE = 4  # times what is needed, at which memory is given back
+_OVERSIZE = 4  # times what is needed, at which the rest is let go
+_HEADROOM = 1.2  # times what is needed, that new memory holds
 _SMALL = 2**23  # samples of all antennas, below which that is not worth it
 
 
 class SampleWindow:
     """Holds samples `origin` to `end` of each antenna. Any other sample reads as zero.
 
+    Args:
+        usual: how many samples to make room for at once, as growing costs more than they do.
+
     Attributes:
         unusable: (antennas,) how many samples were NaN, infinite or above 1e12, and so zeroed.
     """
 
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, antennas: int, usual: int = 0) -> None:
         self.antennas: np.ndarray = np.arange(antennas)
         self.origin = self.end = 0
         self.unusable = np.zeros(antennas, dtype=np.int64)
-        self._needed_from = 0
+        self._needed_from, self._usual = 0, usual
         self._delays: np.ndarray = np.zeros(antennas, dtype=np.int64)
         self._held = 0
         self._planes: np.ndarray = np.zeros((antennas, 2, 1), dtype=np.float32)
@@ -32,7 +36,8 @@ class SampleWindow:
 
     def append(self, samples: np.ndarray) -> None:
         """Add `samples`, shape (samples, antennas), at the end."""
-        if self.end + len(samples) - self.origin > self._planes.shape[2]:
+        is_cheap = self._held > _OVERSIZE * (self.end - self._needed_from)
+        if is_cheap or self._held + len(samples) > self._planes.shape[2]:
             self._make_room(len(samples))
         self.unusable += kernels.store(samples, self._planes, self.end - self.origin)
         if self._originals is not self._planes:
@@ -45,16 +50,26 @@ class SampleWindow:
         first, last = np.clip(np.subtract([start, stop], self.origin), 0, self._held).astype(int)
         self._planes[antennas, :, first:last] = self._originals[antennas, :, first:last] = 0
 
-    def overwrite(self, antennas: np.ndarray, start: int, samples: np.ndarray) -> None:
-        """Replace held samples from `start` on by `samples`, (antennas, count). See `original`."""
+    def excise(
+        self,
+        antennas: np.ndarray,
+        spans: np.ndarray,
+        notches: np.ndarray,
+        taper: np.ndarray,
+        part_length: int,
+    ) -> np.ndarray:
+        """`kernels.excise` of `antennas` over `spans`, (rows, 2), in place. See `original`."""
         if self._originals is self._planes:
-            self._originals = self._planes.copy()
-        span = slice(start - self.origin, start - self.origin + samples.shape[1])
-        self._planes[antennas, 0, span], self._planes[antennas, 1, span] = (
-            samples.real,
-            samples.imag,
-        )
-        self._overwritten_to = max(self._overwritten_to, start + samples.shape[1])
+            self._originals = np.empty_like(self._planes)
+            self._originals[..., : self._held] = self._planes[..., : self._held]
+        self._overwritten_to = max(self._overwritten_to, spans.max())
+        rows = antennas, spans - self.origin, notches
+        return kernels.excise(self._originals, self._held, self._planes, *rows, taper, part_length)
+
+    def restore(self, antenna: int, start: int, stop: int) -> None:
+        """Undo `excise` on `antenna` from sample `start` to `stop`."""
+        span = np.s_[antenna, :, start - self.origin : stop - self.origin]
+        self._planes[span] = self._originals[span]
 
     def original(self) -> Self:
         """A view of the samples as they came in, to read until the next `append`."""
@@ -145,9 +160,9 @@ class SampleWindow:
     def _with_room(self, planes: np.ndarray, extra: int) -> np.ndarray:
         kept = planes[:, :, self._needed_from - self.origin : self.end - self.origin]
         count = kept.shape[2]
-        needed, capacity = 1.25 * count + extra, planes.shape[2]
+        needed, capacity = max(1.25 * count + extra, self._usual), planes.shape[2]
         if needed > capacity or capacity > max(_OVERSIZE * needed, _SMALL / len(self.antennas)):
-            planes = np.zeros((len(self.antennas), 2, int(1.5 * count) + extra), np.float32)
+            planes = np.empty((len(self.antennas), 2, int(_HEADROOM * needed) + 1), np.float32)
         for row, values in zip(planes, kept, strict=True):
             row[:, :count] = values  # by antenna, as an overlapping copy goes through a buffer
         return planes

@@ -1,14 +1,16 @@
 """Notching tones and narrow interferers out of the stream, so that preambles can be found.
 
-Estimates each antenna's spectrum from a few short probes, and filters out what stands far above the
-signal's own level there. The notches are wide and cost the signal a few percent, so the frames
-they touch are equalised from the original samples. Valid for interferers that last some thousand
-symbols and fill up to a third of the band. DC is left to the stages that estimate it.
+Estimates each antenna's spectrum from a few short probes. Where it stands far above the signal's
+own level, tones are fitted to overlapping blocks and subtracted. That takes three bins more of the
+signal than stood out, a few percent, so the frames it touches are equalised from the original
+samples. Valid for interferers that last some thousand symbols and fill up to a third of the band.
+DC is left to the stages that estimate it.
 """
 
 import numpy as np
 from scipy import fft, special
 
+from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout
 from ...support.numerics import squared
 from ...support.sample_window import SampleWindow
@@ -22,7 +24,6 @@ _RIPPLE = 1.5  # by which echoes raise the signal's spectrum over that floor
 # Times the mean height of the known symbols' strongest line, which the probes may hit.
 _OWN_LINES = 4
 _GOLDEN = 0.618  # scatters the probes, so that no frame period meets them all at the same symbol
-_FAINTEST_DIRECTION = 1e-3  # of the strongest; those tones are nearly dependent
 _ROUNDING = 1e-6  # of a probe's power: far above what single precision leaves of its DC
 _CHECKED = 5  # samples of a frame; notches last for thousands of symbols
 _COMPARED, _WIDEST_BLOCKS = 16, 5  # symbols in a block, and blocks in a preamble or two
@@ -40,7 +41,8 @@ class Excision:
 
     def __init__(self, layout: FrameLayout, samples_per_symbol: float, band: float) -> None:
         self._block = 2 * fft.next_fast_len(round(_BLOCK * samples_per_symbol / 2), real=True)
-        self._hann = np.sin(np.pi * np.arange(self._block) / self._block).astype(np.float32) ** 2
+        self._taper = np.sin(np.pi * np.arange(self._block) / self._block).astype(np.float32)
+        self._compared = kernels.LANES * round(_COMPARED * samples_per_symbol / kernels.LANES)
         self._bins = np.abs(fft.fftfreq(self._block)) * samples_per_symbol <= band
         self._widest = round(_WIDEST * self._block / samples_per_symbol)
         self._least_height = _OWN_LINES * _strongest_line(layout.known)
@@ -62,8 +64,15 @@ class Excision:
         count = min(len(probes), _PROBES)
         notches = self._notches(probes[ends.clip(count)[:, None] - np.arange(count) - 1])
         edges = np.linspace(start, window.end, groups + 1).astype(int)
-        for group in np.flatnonzero(notches.any(axis=(1, 2))):
-            self._filter(window, notches[group], edges[group], edges[group + 1])
+        group, antennas = np.nonzero(notches.any(axis=2))
+        if not len(group):
+            return
+        spans = np.column_stack([edges[group], edges[group + 1]])
+        match, energy = window.excise(
+            antennas, spans, notches[group, antennas], self._taper, self._compared
+        )
+        for row in np.flatnonzero(_is_data(match, energy - match)):
+            window.restore(antennas[row], *spans[row])
 
     def _probe(self, window: SampleWindow) -> np.ndarray:
         """The spectra of the probes that have come in, (probes, antennas, bins)."""
@@ -76,7 +85,7 @@ class Excision:
         if not len(starts):
             return np.zeros((0, len(window.antennas), self._bins.sum()), np.complex64)
         each = starts[:, None].repeat(len(window.antennas), axis=1)
-        samples = _complex(window.excerpts(each, self._block)) * self._hann
+        samples = _complex(window.excerpts(each, self._block)) * self._taper**2
         return fft.fft(samples, overwrite_x=True)[..., self._bins]
 
     def _notches(self, probes: np.ndarray) -> np.ndarray:
@@ -94,27 +103,7 @@ class Excision:
         height = max(_RIPPLE * special.gammainccinv(count, _RISK) / count, self._least_height)
         notches = np.zeros((*power.shape[:2], self._block), bool)
         notches[..., self._bins] = power > height * floor + _ROUNDING
-        return notches | np.roll(notches, 1, axis=-1) | np.roll(notches, -1, axis=-1)
-
-    def _filter(self, window: SampleWindow, notches: np.ndarray, start: int, stop: int) -> None:
-        antennas, half = np.flatnonzero(notches.any(axis=1)), self._block // 2
-        first, last = max(start - half, window.origin), min(stop + half, window.end)
-        excerpts = window.original().excerpts(np.full(len(notches), first), last - first)
-        samples = _complex(excerpts[antennas])
-        taps = fft.fftshift(fft.ifft(notches[antennas].astype(np.float32)), axes=-1) * self._hann
-        size = fft.next_fast_len(last - first + self._block, real=True)
-        removed = fft.ifft(fft.fft(samples, size) * fft.fft(taps, size), overwrite_x=True)
-        removed = removed[:, half : half + last - first]
-        # The filter would ring where the samples end, and that can pass for a preamble.
-        for line, values, notch in zip(removed, samples, notches[antennas], strict=True):
-            if first > start - half:
-                line[:half] = _projected(values[: self._block], notch)[:half]
-            if last < stop + half:
-                line[-half:] = _projected(values[-self._block :], notch)[-half:]
-        is_foreign = ~_is_data(samples, removed, self._block * _COMPARED // _BLOCK)
-        cleaned = (samples - removed)[is_foreign, start - first : stop - first]
-        if is_foreign.any():
-            window.overwrite(antennas[is_foreign], start, cleaned)
+        return notches
 
 
 def was_excised(window: SampleWindow, start: np.ndarray, length: np.ndarray) -> np.ndarray:
@@ -124,23 +113,13 @@ def was_excised(window: SampleWindow, start: np.ndarray, length: np.ndarray) -> 
     return differs.any(axis=(0, 2, 3, 4))
 
 
-def _projected(samples: np.ndarray, notch: np.ndarray) -> np.ndarray:
-    """The part of `samples` that tones within the bins of `notch` can explain."""
-    bins = np.flatnonzero(notch)
-    bins = np.union1d(bins, bins[notch[bins - 1]] - 0.5)
-    tones = np.exp(2j * np.pi / len(notch) * np.arange(len(samples))[:, None] * bins)
-    return tones @ np.linalg.lstsq(tones, samples, rcond=_FAINTEST_DIRECTION)[0]
+def _is_data(match: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """Whether a line is the signal's own, as padding is: it then gives way to each preamble.
 
-
-def _is_data(samples: np.ndarray, line: np.ndarray, length: int) -> np.ndarray:
-    """Whether `line` is the signal's own, as padding is: it then gives way to each preamble."""
-    whole = samples.shape[1] // length * length
-    if not whole:
-        return np.zeros(len(samples), bool)
-    samples, line = (x[:, :whole].reshape(len(x), -1, length) for x in (samples, line))
-    samples = samples - samples.mean(axis=(1, 2), keepdims=True)
-    match = np.einsum("abk,abk->ab", samples, line.conj(), dtype=complex).real
-    rest = np.einsum("abk,abk->ab", samples, samples.conj(), dtype=complex).real - match
+    `match` and `rest`, (lines, blocks), are the energy in the line and beside it.
+    """
+    if not match.size:
+        return np.zeros(len(match), bool)
     widest = np.argsort(-rest, axis=1)[:, :_WIDEST_BLOCKS]
     there, signal = (np.median(np.take_along_axis(x, widest, 1), axis=1) for x in (match, rest))
     usual = match.mean(axis=1)

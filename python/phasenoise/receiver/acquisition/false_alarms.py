@@ -10,15 +10,16 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from ..._kernels import receiver as kernels
+
 _GRID = 0.125  # nats; rounding up to it costs next to no sensitivity
 _NEGLIGIBLE = 1e-30  # far below the smallest rate that a link may ask for
-_LEAST_UNEXPLAINED = 1e-4  # of the energy; single precision resolves no less
 _SPAN, _SPAN_PER_PIECE = 120, 4  # nats, beyond which one antenna's tail is negligible
 
 
 def evidence(share: np.ndarray, length: int, pieces: int) -> np.ndarray:
     """The evidence, in nats, of explaining `share` of the energy."""
-    nats = np.log(np.maximum(1 - share, np.float32(_LEAST_UNEXPLAINED)))
+    nats = np.log(np.maximum(1 - share, np.float32(kernels.LEAST_UNEXPLAINED)))
     nats *= pieces - length
     return nats
 

@@ -158,7 +158,7 @@ class PreambleSearch:
         )
         lookalikes = max(rate, _LOOKALIKES * is_short) / self._steps
         # What an antenna that is silent counts for, as the threshold expects noise on it.
-        self._of_noise = np.float32(false_alarms.threshold(0.5, length, pieces, tries))
+        self._of_noise = false_alarms.threshold(0.5, length, pieces, tries)
         self._single_threshold = false_alarms.threshold(lookalikes, length, pieces, bins)
         self._beyond_chance = false_alarms.threshold(
             _RELOCATION_RISK, length, pieces, bins * (2 * self._wide + 1)
@@ -198,9 +198,9 @@ class PreambleSearch:
         starts = (starts[:, None] + drift.at(starts + row * self.step / 2)).T.ravel()
         patterns = np.broadcast_to(self._preamble, (len(starts), len(self._preamble)))
         matches = self._correlate(window, window.antennas.repeat(rows), starts, patterns, row)
-        share, frequency, power = matches.reshape(3, antennas, -1)[:, :, :count]
+        share, frequency, power = matches.reshape(3, antennas, -1)
 
-        peaks, is_sure = self._peaks(share)
+        peaks, is_sure = self._peaks(share, count)
         is_wanted = is_sure | ~self._is_within_frame(peaks + first, is_sure, begin, end)
         peaks, is_sure = peaks[is_wanted], is_sure[is_wanted]
         best = self._strongest_paths(share, peaks)
@@ -289,18 +289,12 @@ class PreambleSearch:
         length = len(self._preamble)
         return false_alarms.evidence(share, length, self.pieces(length))
 
-    def _peaks(self, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The positions, margins aside, that are the best around, and whether each suffices."""
-        skew, apart = self._skew, self._apart
-        pooled = np.zeros(share.shape[1] - 2 * skew, dtype=np.float32)
-        strongest = np.zeros_like(pooled)
-        for antenna in share:
-            nats = self._evidence(antenna)
-            best = running_max(nats, skew)
-            pooled += np.where(best > 0, best, self._of_noise)
-            np.maximum(strongest, nats[skew : len(nats) - skew], out=strongest)
-        # The pooled evidence has a flat top, on which the strongest antenna marks the place.
-        rank = pooled + strongest
+    def _peaks(self, share: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of `count` positions, margins aside, the best around, and whether each suffices."""
+        skew, apart, length = self._skew, self._apart, len(self._preamble)
+        # The pooled evidence has a flat top, so its rank adds the strongest antenna's own.
+        sums = kernels.pool(share, skew, length - self.pieces(length), self._of_noise)
+        pooled, rank = sums[:, : count - 2 * skew]
         # Chance may outdo a doubtful match, so only what could be the same frame hides one.
         near = apart if self._rivals else min(self._wide + skew, apart)
         is_peak = rank[apart:-apart] == running_max(

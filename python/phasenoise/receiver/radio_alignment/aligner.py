@@ -85,7 +85,7 @@ class RadioAligner:
         self._layout, self._scales, self._batch, self._preambles = layout, scales, batch, preambles
         self._drift, self._finder, self._validator = drift, finder, validator
         self._antennas = drift.antennas
-        self.timeline = Timeline(self._antennas)
+        self.timeline = Timeline(self._antennas, batch)
         self._check = StepCheck(self._antennas, layout, matched)
         self._realigner = Realigner(self.timeline, self._check, scales)
         self._search: tuple[Incident, DelaySearch] | None = None
@@ -144,7 +144,7 @@ class RadioAligner:
                 continue
             self.is_last = is_last
             yield window
-            checked, self._checked = self._checked, None
+            self._passed, checked, self._checked = self._passed_by_now, self._checked, None
             if checked:
                 self._conclude(checked)
             if self._is_listening and not self._search:
@@ -154,7 +154,9 @@ class RadioAligner:
 
     def release(self, position: float) -> None:
         """Allow the samples to be forgotten that the stages need only before `position`."""
-        back = self._finder.reach + (_LOOK_BACK / self._antennas if self._is_listening else 0)
+        since_passed = max(self._finder.next_start - self._passed_by_now, 0)
+        look_back = min(_LOOK_BACK / self._antennas, since_passed) if self._is_listening else 0
+        back = self._finder.reach + look_back
         self._earliest = max(self._earliest, self._finder.next_start - back)
         since_frame = max(self._passed, position - self._scales.limit)
         self.timeline.release(position - back, min(position - back, since_frame))
@@ -199,6 +201,14 @@ class RadioAligner:
         return before, Synchronised(*parts)
 
     @property
+    def _passed_by_now(self) -> float:
+        """`_passed`, with the frames of the batch that is under way."""
+        if self._checked is None:
+            return self._passed
+        count = self._checked.queued - self._finder.waiting
+        return self._checked.starts[:count].max(initial=self._passed)
+
+    @property
     def _resume(self) -> float:
         """The earliest position that the stages can be set back to."""
         return max(self._passed + self._scales.frame - self._slack, self._earliest)
@@ -213,11 +223,10 @@ class RadioAligner:
         return Doubt(0, np.zeros_like(opens), at.snr[0] > 0, np.zeros(len(at), dtype=bool))
 
     def _conclude(self, checked: _Checked) -> None:
-        """Note how far the stages got, and begin a search if there was a doubt."""
+        """Begin a search if there was a doubt."""
         at, starts, doubt, queued = checked
         # Validation holds back a frame that the doubtful one overlaps. A drop has broken that.
         frame = queued - self._finder.waiting
-        self._passed = starts[:frame].max(initial=self._passed)
         if doubt is None:
             return
         start = starts[frame]

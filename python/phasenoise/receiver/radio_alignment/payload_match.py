@@ -9,8 +9,8 @@ frequencies must be right to 0.02 cycles per symbol, and their timing to a third
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
+from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout
 from ...support.numerics import squared
 from ..alignment import Alignment
@@ -108,12 +108,8 @@ class Comparison:
         return self._nats(self._most * np.maximum(*kept))
 
     def _nats(self, expected: np.ndarray) -> np.ndarray:
-        """The law of a sample coherence, with a Bessel function for its Legendre polynomial."""
-        length, expected = self._first.payload.shape[-1], _COUNTED_ON * expected
-        product = expected * self._coherence
-        angle = (2 * length - 1) * np.arctanh(product)
-        spread = length * np.log((1 - expected**2) / (1 - product**2))
-        return spread + angle + np.log(special.i0e(angle))
+        length = self._first.payload.shape[-1]
+        return kernels.coherence_nats(self._coherence, _COUNTED_ON * expected, length)
 
 
 def worst_run(evidence: np.ndarray) -> np.ndarray:

@@ -29,8 +29,8 @@ class Timeline:
         delays: (antennas,) a sample's position less its own number.
     """
 
-    def __init__(self, antennas: int) -> None:
-        self.input = SampleWindow(antennas)
+    def __init__(self, antennas: int, batch: int) -> None:
+        self.input = SampleWindow(antennas, batch)
         self.delays: np.ndarray = np.zeros(antennas, dtype=np.int64)
         self.is_finished = False
         self._holes: list[_Hole] = []
