@@ -1,5 +1,6 @@
 """Running a recording through the receiver."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,14 +11,19 @@ from ..support.errors import InputError
 from .receiver import Receiver
 from .results import Frames, Loss
 
+_CHUNKS_PER_BATCH = 8  # so that work begins soon, and the hash finds each chunk in the cache
+
 
 def _read_ahead(chunks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-    """The same chunks, each read and hashed while the one before is in use."""
-    with ThreadPoolExecutor(1) as reader:
-        ahead = reader.submit(next, chunks, None)
-        while (chunk := ahead.result()) is not None:
-            ahead = reader.submit(next, chunks, None)
+    """The same chunks, read and hashed up to a batch ahead of the one in use."""
+    reader = ThreadPoolExecutor(1)
+    try:
+        ahead = deque(reader.submit(next, chunks, None) for _ in range(_CHUNKS_PER_BATCH))
+        while (chunk := ahead.popleft().result()) is not None:
+            ahead.append(reader.submit(next, chunks, None))
             yield chunk
+    finally:
+        reader.shutdown(cancel_futures=True)
 
 
 def receive(
@@ -50,7 +56,7 @@ def _results(
 ) -> Iterator[Frames | Loss]:
     lacking = recording.gaps_by_antenna(receiver.sample_rate)
     gaps = np.array(sorted(lacking), dtype=np.int64)
-    for chunk in _read_ahead(recording.chunks(receiver.batch)):
+    for chunk in _read_ahead(recording.chunks(receiver.batch // _CHUNKS_PER_BATCH)):
         within = gaps[(gaps >= receiver.position) & (gaps < receiver.position + len(chunk))]
         for index, part in enumerate(np.split(chunk, within - receiver.position)):
             if index:
