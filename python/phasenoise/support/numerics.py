@@ -2,6 +2,9 @@
 
 import numpy as np
 
+_SERIAL_PRODUCTS = 2**15  # complex ones, that OpenBLAS does on the caller's thread
+_FEWEST_COLUMNS = 9  # that a matrix counts as, since the limit for a vector is an eighth of that
+
 
 def vertex(values: np.ndarray, limit: float) -> np.ndarray:
     """Where a parabola through three `values`, one apart, peaks, from the middle one."""
@@ -34,6 +37,21 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.multiply(left, right)
 
 
+def serial_matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`left` @ `right`, a few rows at a time, for matrices or stacks of them.
+
+    A larger product would wake the threads of BLAS, which then spin beside the kernels' own.
+    """
+    *stack, rows, inner = left.shape
+    columns = right.shape[-1]
+    some = max(min(_SERIAL_PRODUCTS // (inner * max(columns, _FEWEST_COLUMNS)), rows), 2)
+    pieces = -(-rows // some)
+    padded = np.zeros((*stack, pieces * some, inner), left.dtype)
+    padded[..., :rows, :] = left
+    products = padded.reshape(*stack, pieces, some, inner) @ right[..., None, :, :]
+    return products.reshape(*stack, pieces * some, columns)[..., :rows, :]
+
+
 def squared(values: np.ndarray) -> np.ndarray:
     """|values|^2."""
     return values.real**2 + values.imag**2
@@ -58,8 +76,13 @@ def numbers_where(mask: np.ndarray) -> list[int]:
 
 
 def neighbour_sums(values: np.ndarray, reach: int) -> np.ndarray:
-    """For each slot of (frames, slots, antennas), the sum of the others within `reach`."""
-    if reach >= values.shape[1] - 1:
+    """For each slot of (frames, slots, ...), the sum of the others within `reach`."""
+    slots = values.shape[1]
+    if reach >= slots - 1:
         return values.sum(axis=1, keepdims=True) - values
-    totals = np.pad(values, [(0, 0), (reach + 1, reach), (0, 0)]).cumsum(axis=1)
-    return totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1] - values
+    totals = values.cumsum(axis=1)
+    sums = np.empty_like(totals)
+    sums[:, : slots - reach], sums[:, slots - reach :] = totals[:, reach:], totals[:, -1:]
+    sums[:, reach + 1 :] -= totals[:, : -reach - 1]
+    sums -= values
+    return sums

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model import pulse
 from ...model.waveform import Waveform
-from ...support.numerics import phasors, product, squared, vertex
+from ...support.numerics import phasors, product, serial_matmul, squared, vertex
 from ...support.sample_window import SampleWindow
 
 _TIMING_TRIAL = 0.2  # symbols; the share is still a parabola there
@@ -90,7 +90,7 @@ class FineSearch:
     def _explained(self, samples: np.ndarray, trials: np.ndarray) -> np.ndarray:
         """(..., pieces, trials) the energy of `samples` along each piece of the preamble."""
         products = self.piece_products(samples)
-        sums = products.reshape(-1, products.shape[-1]) @ trials
+        sums = serial_matmul(products.reshape(-1, products.shape[-1]), trials)
         return squared(sums).reshape(*products.shape[:-1], -1)
 
     def _shares(

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...model import pulse
-from ...support.numerics import product, squared
+from ...support.numerics import product, serial_matmul, squared
 
 _DELAYS_PER_SYMBOL = 4  # a path between two of them loses 5% of its energy
 _PATH_COUNTS = (2, 3, 5, 8)  # that are put to the test
@@ -30,12 +30,13 @@ class PathFit:
         self.length = len(preamble)
         self.counts = [count for count in _PATH_COUNTS if count * _SYMBOLS_PER_PATH <= self.length]
         steps, lags = reach * _DELAYS_PER_SYMBOL, np.arange(1 - self.length, self.length)
-        delays = np.arange(-steps, steps + 1)[:, None] / _DELAYS_PER_SYMBOL
-        pulses = pulse.raised_cosine(lags - delays, rolloff)
-        copies = np.array([np.convolve(taps, preamble, "valid") for taps in pulses])
+        delays = np.arange(-steps, steps + 1)[:, None]
+        times = lags * _DELAYS_PER_SYMBOL - delays
+        shape = pulse.raised_cosine(np.arange(times.max() + 1) / _DELAYS_PER_SYMBOL, rolloff)
+        copies = np.array([np.convolve(taps, preamble, "valid") for taps in shape[abs(times)]])
         copies /= np.linalg.norm(copies, axis=1, keepdims=True)
         self._copies = copies.conj().T.astype(np.complex64)
-        self._overlaps = (copies @ copies.conj().T).astype(np.complex64)
+        self._overlaps = serial_matmul(copies, copies.conj().T).astype(np.complex64)
 
     def choices(self, count: int) -> int:
         """In how many ways the other paths can lie around the strongest of `count`."""
@@ -45,7 +46,7 @@ class PathFit:
         """(counts, ...) of the energy of `samples`, (..., symbols), that so many paths explain."""
         rows = samples[..., : self.length].reshape(-1, self.length)
         rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30)
-        matches, each = rows.astype(np.complex64) @ self._copies, np.arange(len(rows))
+        matches, each = serial_matmul(rows.astype(np.complex64), self._copies), np.arange(len(rows))
         new = np.ones(matches.shape, dtype=np.float32)
         directions: list[np.ndarray] = []  # each path's own, as seen by every delay
         explained = [np.zeros(len(rows))]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout
-from ...support.numerics import squared
+from ...support.numerics import serial_matmul, squared
 from ..alignment import Alignment
 
 DIFFERENT = -20.0
@@ -136,7 +136,6 @@ def by_stretch(evidence: np.ndarray) -> np.ndarray:
 def resemblance(first: Excerpts, second: Excerpts) -> np.ndarray:
     """(first, second) a quick score of every pair, in standard deviations of unrelated ones."""
     _, blocks, length = first.payload.shape
-    total = np.zeros((len(first.payload), len(second.payload)), dtype=np.float32)
-    for block in range(blocks):
-        total += squared(first.payload[:, block].conj() @ second.payload[:, block].T)
+    matches = serial_matmul(second.payload.swapaxes(0, 1), first.payload.transpose(1, 2, 0).conj())
+    total = squared(matches).sum(axis=0).T
     return (length * total - blocks) / np.sqrt(blocks)
