@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -175,12 +175,13 @@ def _decode_bursts(job: Job) -> Summary:
 
     summary.losses.sort(key=lambda loss: loss.start)
     summary.measures = meter.measures if matcher else None
-    summary.ebn0_db = received_ebn0_db(link, [antenna["snr_db"] for antenna in log.antennas()])
+    levels = [antenna["snr_db"] for antenna in log.antennas()]
+    summary.ebn0_db = received_ebn0_db(link, levels)
     summary.unusable = receiver.unusable.tolist()
     summary.gaps = recording.gaps_at(receiver.sample_rate)
     summary.findings = receiver.findings
     summary.sounding = receiver.sounding() if job.sounds else None
-    causes = suspects(good_frame=None if _went_badly(summary, log) else log.first_start)
+    causes = suspects(good_frame=None if _went_badly(summary, log, levels) else log.first_start)
     if summary.counts and not (causes or summary.findings):
         causes = unexplained_errors(link, summary.counts, log.snr, log.spread)
     found = {finding.cause for finding in summary.findings}
@@ -207,8 +208,7 @@ def _decode_bursts(job: Job) -> Summary:
     return summary
 
 
-def _went_badly(summary: Summary, log: FrameLog) -> bool:
-    levels = [antenna["snr_db"] for antenna in log.antennas()]
+def _went_badly(summary: Summary, log: FrameLog, levels: list[Any]) -> bool:
     unexplained = [loss for loss in summary.losses if loss.cause not in ("start", "end")]
     return (
         None in levels

@@ -5,14 +5,16 @@ analyser would. Each antenna's phase and gain at a slot come from the *other* sl
 their pilots and decisions. A slot's own noise therefore never corrects itself.
 """
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model.link import Link
-from ..support.numerics import neighbour_sums
+from ..support.numerics import neighbour_sums, squared
 from .trial_sums import TrialSums
 
 _REACHES = tuple(2**octave for octave in range(9))  # slots on each side
@@ -48,49 +50,49 @@ def corrected_symbols(samples: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     opening = np.s_[: max(count // slots, 1), :count]
     reach = _best_reach(samples[opening], symbols[opening])
     step = max(_PIECE_SAMPLES // (slots * antennas), 1)
-    return np.concatenate(
-        [
-            _combine(samples[first : first + step], symbols[first : first + step], reach)[0]
-            for first in range(0, frames, step)
-        ]
-    )
+    pieces = (slice(first, first + step) for first in range(0, frames, step))
+    return np.concatenate([_combine(samples[at], symbols[at], [reach])[0][0] for at in pieces])
 
 
 def _best_reach(samples: np.ndarray, symbols: np.ndarray) -> _Reach:
     """The one that brings the symbols nearest to their decisions."""
-
-    def misfit(reach: _Reach) -> float:
-        corrected, weights = _combine(samples, symbols, reach)  # deep fades must not decide
-        return float(np.sum(weights * abs(corrected - symbols) ** 2) / (weights.sum() or 1))
-
     phases = [reach for reach in _REACHES if reach < 2 * (samples.shape[1] - 1)] or [1]
-    steady = min((_Reach(phase, _STEADIER_GAIN * phase) for phase in phases), key=misfit)
-    return min([steady, *(_Reach(phase, phase) for phase in phases)], key=misfit)
+    reaches = [_Reach(phase, times * phase) for phase in phases for times in (_STEADIER_GAIN, 1)]
+    corrected, weights = _combine(samples, symbols, reaches)  # deep fades must not decide
+    misfits = (weights * squared(corrected - symbols)).sum(axis=(1, 2))
+    return reaches[np.argmin(misfits * _reciprocal(weights.sum(axis=(1, 2))))]
 
 
 def _combine(
-    samples: np.ndarray, symbols: np.ndarray, reach: _Reach
+    samples: np.ndarray, symbols: np.ndarray, reaches: Sequence[_Reach]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The corrected symbols and the SNR of each, both (frames, slots)."""
-    combined: np.ndarray = np.zeros(symbols.shape, dtype=complex)
-    weights: np.ndarray = np.zeros(symbols.shape)
+    """The corrected symbols and the SNR of each, both (reaches, frames, slots)."""
+    combined = np.zeros((len(reaches), *symbols.shape), dtype=complex)
+    weights = np.zeros(combined.shape)
     step = max(_PIECE_SAMPLES // symbols.size, 1)
+
+    def around(values: np.ndarray, reach: int) -> np.ndarray:
+        return neighbour_sums(values.reshape(-1, symbols.shape[1]), reach).reshape(values.shape)
+
     for first in range(0, samples.shape[2], step):
-        some = samples[..., first : first + step]
+        some = np.moveaxis(samples[..., first : first + step], 2, 0).astype(complex, order="C")
         usable = abs(some) < _LARGEST_SAMPLE
-        some = np.where(usable, some, 0).astype(complex)
-        products = some * symbols.conj()[..., None]
-        around = neighbour_sums(products, reach.phase)
-        turns = _ratio(around.conj(), abs(around))
-        energies = neighbour_sums(usable * abs(symbols[..., None]) ** 2, reach.gain)
-        gains = _ratio(abs(neighbour_sums(products * turns, reach.gain)), energies) * usable
-        combined += np.einsum("fsm,fsm->fs", gains, turns * some)
-        weights += np.einsum("fsm,fsm->fs", gains, gains)
-    return _ratio(combined, weights), weights
+        some[~usable] = 0
+        products, energies = some * symbols.conj(), usable * squared(symbols.astype(complex))
+        for phase, numbered in itertools.groupby(enumerate(reaches), lambda pair: pair[1].phase):
+            turns = around(products, phase).conj()
+            turns *= _reciprocal(np.sqrt(squared(turns)))
+            aligned, turned = products * turns, some * turns
+            for number, reach in numbered:
+                gains = np.sqrt(squared(around(aligned, reach.gain)))
+                gains *= usable * _reciprocal(around(energies, reach.gain))
+                combined[number] += (gains * turned).sum(axis=0)
+                weights[number] += (gains**2).sum(axis=0)
+    return combined * _reciprocal(weights), weights
 
 
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return np.divide(above, below, out=np.zeros_like(above), where=below > _NOTHING)
+def _reciprocal(values: np.ndarray) -> np.ndarray:
+    return (values > _NOTHING) / np.maximum(values, _NOTHING)
 
 
 def evm_caveat(link: Link) -> str | None:

@@ -26,22 +26,26 @@ _ENCODINGS = [
 ]
 
 
+def _judged_words(content: np.ndarray) -> np.ndarray:
+    """The bytes of some words of `content`, but for silence, which is the same in every encoding."""
+    words = content[: len(content) // WORD * WORD].reshape(-1, WORD)
+    sounding = np.flatnonzero(np.bitwise_or(*words.view(np.uint64).T))
+    return words[sounding[:: math.ceil(len(sounding) / _JUDGED_WORDS) or 1]].ravel()
+
+
 def _bits_per_byte(content: np.ndarray, encoding: Encoding) -> float:
     """How well `content` would compress, as Gaussian samples of `encoding`.
 
     Samples leave some of their range unused. Read in another way, the same bytes look random and
     take 8 bits each, or more.
     """
-    words: np.ndarray = content[: len(content) // WORD * WORD].reshape(-1, WORD)
-    words = words[words.any(axis=1)]  # silence is the same in every encoding
-    if not len(words):
+    if not len(content):
         return 0.0
-    stored = words[:: math.ceil(len(words) / _JUDGED_WORDS)].ravel()
-    stored = stored.view(f"{encoding.byte_order}{encoding.kind}{encoding.size}")
+    stored = content.view(f"{encoding.byte_order}{encoding.kind}{encoding.size}")
     with np.errstate(all="ignore"):
         centre = 2.0 ** (8 * encoding.size - 1) * (encoding.kind == "u")
-        sizes = np.nan_to_num(np.abs(stored.astype(float) - centre), nan=np.inf)
-        rms = np.sort(sizes)[int(_QUANTILE * len(sizes))] / _NORMAL_QUANTILE
+        sizes = np.fmin(np.abs(stored.astype(float) - centre), np.finfo(float).max)
+        rms = np.partition(sizes, rank := int(_QUANTILE * len(sizes)))[rank] / _NORMAL_QUANTILE
         if encoding.kind == "f":
             rms = np.clip(rms, *_LEVELS)
             step = np.maximum(sizes, rms / 2**_OUTLIER_BITS) * np.finfo(stored.dtype).eps
@@ -56,8 +60,10 @@ def _crowding(content: np.ndarray, encoding: Encoding) -> tuple[float, float]:
 
     The wrong signedness raises the first, and clipping only the second.
     """
+    if encoding.kind == "f":
+        return 0, 0
     values = tame_values(content, encoding).view(np.float32)
-    if encoding.kind == "f" or not len(values):
+    if not len(values):
         return 0, 0
     step = max(2.0 ** (1 + encoding.spare_bits - 8 * encoding.size), 2.0**-23)  # as float32
     sizes = np.abs(values + step / 2)
@@ -83,8 +89,9 @@ class Verdict(NamedTuple):
         edges, clipped = _crowding(content, stated)
         if WORD % stated.size or (clipped > _CLIPPED and edges <= _WRAPPED):
             return cls(stated, stated)
-        bits = _bits_per_byte(content, stated)
-        least, best = min((_bits_per_byte(content, other), other) for other in _ENCODINGS)
+        words = _judged_words(content)
+        bits = _bits_per_byte(words, stated)
+        least, best = min((_bits_per_byte(words, other), other) for other in _ENCODINGS)
         if bits - least < _FEWER_BITS:  # near full scale, both signs take as many
             best = stated.with_other_sign() if edges > 1 else stated
         is_random = bits > _RANDOM_BITS and bits - least > _FAR_FEWER_BITS

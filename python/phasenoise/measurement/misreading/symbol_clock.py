@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from ...support.numerics import squared
+
 _BAND = 256  # bins over which the floor is taken as flat
 _STANDS_OUT = 40  # times the floor's median: noise reaches that in one bin of 10^12
 _MOST_SAMPLES = 2**20
@@ -15,12 +17,12 @@ def symbol_period(samples: np.ndarray) -> float | None:
     samples = samples[:_MOST_SAMPLES]
     if len(samples) < 4 * _BAND:
         return None
-    power = np.abs(samples - samples.mean(axis=0)) ** 2
+    rows = np.ascontiguousarray(samples.T)
+    power = squared(rows - rows.mean(axis=1, keepdims=True))
     # Bursts count for more than the noise between them, and their own outline is taken out.
-    level = ndimage.uniform_filter1d(power.astype(float), _SMOOTHED, axis=0)
-    power = (power - level) * level
-    size = 2 * fft.next_fast_len(len(power))
-    spectrum = (np.abs(fft.rfft(power, size, axis=0)) ** 2).sum(axis=1)
+    level = ndimage.uniform_filter1d(power.astype(float), _SMOOTHED)
+    size = 2 * fft.next_fast_len(len(samples))
+    spectrum = squared(fft.rfft((power - level) * level, size)).sum(axis=0)
     # Bands are counted from the top, where the line of two samples per symbol lies.
     first = len(spectrum) % _BAND
     bands = spectrum[first:].reshape(-1, _BAND)
