@@ -34,6 +34,9 @@ _MOST_HELD = 2**27  # samples of all antennas together: 1 GiB
 _SPARE_FRAMES, _SPARE_SHARE = 16, 1 / 16  # beyond the limit, for weak frames to confirm a match
 
 _FIRST_BATCH = 2**15  # samples, over which clocks cannot drift far apart
+# Times the stretch that has been watched, which a batch may last. A drift goes unnoticed up to half
+# a symbol over that stretch, and is kept within half the skew.
+_MOST_FORESIGHT = 3
 _FIRST_SEARCH = 2**13  # samples; most doubts are settled by the next frame
 _POOLED_SUFFICES = 2  # antennas, up to which the pooled search finds what one alone would
 _LISTENING = 2**14  # samples without a frame, before an antenna is tried alone
@@ -91,6 +94,7 @@ class RadioAligner:
         self._search: tuple[Incident, DelaySearch] | None = None
         self._batch_end = min(batch, _FIRST_BATCH)
         self._slack = scales.skew + _TIMING_SLACK * scales.symbol
+        self._foresight = np.clip(scales.skew / scales.symbol - 1, 1, _MOST_FORESIGHT)
         self._earliest = finder.next_start - finder.reach  # that the stages can be set back to
         self._checked: _Checked | None = None
         self._passed = -math.inf  # the start of the latest frame that is dealt with
@@ -304,5 +308,5 @@ class RadioAligner:
         joins, first_seen = self._realigner.joins, self._drift.first_seen
         watched = begin - joins[joins <= begin].max(initial=first_seen or begin)
         to_join = joins[joins > begin].min(initial=math.inf) - begin
-        length = min(max(watched, _FIRST_BATCH), to_join + _FIRST_BATCH)
+        length = min(max(self._foresight * watched, _FIRST_BATCH), to_join + _FIRST_BATCH)
         self._batch_end = begin + min(self._batch, int(length))
