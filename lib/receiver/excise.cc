@@ -17,7 +17,7 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::receiver {
 namespace HWY_NAMESPACE {
 
-constexpr float kLeastNew = 1e-7f;  // of a tone's energy, for it to count as another direction
+constexpr float kLeastNew = 1e-6f;  // of a tone's energy, for it to count as another direction
 
 // The sum of x y*.
 Complex dot(const Planes& x, const Planes& y, size_t count) {

@@ -34,13 +34,18 @@ class SampleWindow:
         self._originals = self._planes  # a copy only while samples that were overwritten are held
         self._overwritten_to = 0
 
+    @property
+    def is_overwritten(self) -> bool:
+        """Whether any sample may differ from its `original`."""
+        return self._planes is not self._originals
+
     def append(self, samples: np.ndarray) -> None:
         """Add `samples`, shape (samples, antennas), at the end."""
         is_cheap = self._held > _OVERSIZE * (self.end - self._needed_from)
         if is_cheap or self._held + len(samples) > self._planes.shape[2]:
             self._make_room(len(samples))
         self.unusable += kernels.store(samples, self._planes, self.end - self.origin)
-        if self._originals is not self._planes:
+        if self.is_overwritten:
             kernels.store(samples, self._originals, self.end - self.origin)
         self.end += len(samples)
         self._held = self.end - self.origin
@@ -59,7 +64,7 @@ class SampleWindow:
         part_length: int,
     ) -> np.ndarray:
         """`kernels.excise` of `antennas` over `spans`, (rows, 2), in place. See `original`."""
-        if self._originals is self._planes:
+        if not self.is_overwritten:
             self._originals = np.empty_like(self._planes)
             self._originals[..., : self._held] = self._planes[..., : self._held]
         self._overwritten_to = max(self._overwritten_to, spans.max())
@@ -150,11 +155,9 @@ class SampleWindow:
         return kernels.correlate(self._planes, self._held, table, antennas, starts, **search)
 
     def _make_room(self, extra: int) -> None:
-        is_overwritten = self._overwritten_to > self._needed_from
+        still_differs = self._overwritten_to > self._needed_from
         self._planes = self._with_room(self._planes, extra)
-        self._originals = (
-            self._with_room(self._originals, extra) if is_overwritten else self._planes
-        )
+        self._originals = self._with_room(self._originals, extra) if still_differs else self._planes
         self.origin = self._needed_from
 
     def _with_room(self, planes: np.ndarray, extra: int) -> np.ndarray:

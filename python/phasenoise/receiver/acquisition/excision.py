@@ -10,6 +10,7 @@ DC is left to the stages that estimate it.
 import numpy as np
 from scipy import fft, special
 
+from ..._kernels import most_threads
 from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout
 from ...support.numerics import squared
@@ -43,7 +44,7 @@ class Excision:
         self._block = 2 * fft.next_fast_len(round(_BLOCK * samples_per_symbol / 2), real=True)
         self._taper = np.sin(np.pi * np.arange(self._block) / self._block).astype(np.float32)
         self._compared = kernels.LANES * round(_COMPARED * samples_per_symbol / kernels.LANES)
-        self._bins = np.abs(fft.fftfreq(self._block)) * samples_per_symbol <= band
+        self._bins = np.flatnonzero(np.abs(fft.fftfreq(self._block)) * samples_per_symbol <= band)
         self._widest = round(_WIDEST * self._block / samples_per_symbol)
         self._least_height = _OWN_LINES * _strongest_line(layout.known)
         self._probes: np.ndarray | None = None
@@ -83,22 +84,24 @@ class Excision:
         starts = starts[starts + self._block <= window.end]
         self._probed += len(starts)
         if not len(starts):
-            return np.zeros((0, len(window.antennas), self._bins.sum()), np.complex64)
+            return np.zeros((0, len(window.antennas), len(self._bins)), np.complex64)
         each = starts[:, None].repeat(len(window.antennas), axis=1)
-        samples = _complex(window.excerpts(each, self._block)) * self._taper**2
-        return fft.fft(samples, overwrite_x=True)[..., self._bins]
+        planes, hann = window.excerpts(each, self._block), self._taper**2 / self._block
+        samples = np.empty((*each.shape, self._block), np.complex64)
+        np.multiply(planes[..., 0, :], hann, out=samples.real)
+        np.multiply(planes[..., 1, :], hann, out=samples.imag)
+        return fft.fft(samples, overwrite_x=True, workers=most_threads()).take(self._bins, axis=-1)
 
     def _notches(self, probes: np.ndarray) -> np.ndarray:
         """The bins to remove, (groups, antennas, block), of (groups, probes, antennas, bins)."""
         count = probes.shape[1]
-        probes *= np.float32(1 / self._block)
         rounding = _ROUNDING * squared(probes[..., :1]) + np.float32(1e-36)
         probes[..., [-1, 0, 1]] -= probes[..., [-1, 0, 1]].mean(axis=1, keepdims=True)
         # Each probe counts alike, as one with a frame in it would otherwise outweigh the rest.
         shares = squared(probes)
         shares /= shares.sum(axis=-1, keepdims=True) + rounding
         # Among few, one that holds only a preamble must not decide.
-        power = shares.sum(axis=1) - (count < _PROBES) * shares.max(axis=1)
+        power = shares.sum(axis=1) - (shares.max(axis=1) if count < _PROBES else 0)
         floor = np.partition(power, -self._widest, axis=-1)[..., -self._widest, None]
         height = max(_RIPPLE * special.gammainccinv(count, _RISK) / count, self._least_height)
         notches = np.zeros((*power.shape[:2], self._block), bool)
@@ -108,6 +111,8 @@ class Excision:
 
 def was_excised(window: SampleWindow, start: np.ndarray, length: np.ndarray) -> np.ndarray:
     """(frames,) whether samples were overwritten in `length` from `start`, (frames, antennas)."""
+    if not window.is_overwritten:
+        return np.zeros(len(start), dtype=bool)
     times = start + np.linspace(0, 1, _CHECKED)[:, None, None] * length
     differs = window.excerpts(times, 1) != window.original().excerpts(times, 1)
     return differs.any(axis=(0, 2, 3, 4))
@@ -126,12 +131,6 @@ def _is_data(match: np.ndarray, rest: np.ndarray) -> np.ndarray:
     lower, upper = np.quantile(match, [0.4, 0.75], axis=1)
     low = np.maximum(_GIVES_WAY * usual, _DIPS * lower * (lower > _STEADY * upper))
     return (there < low) & (usual < _STRONGEST_POINT * signal)
-
-
-def _complex(planes: np.ndarray) -> np.ndarray:
-    samples = np.empty(planes[..., 0, :].shape, np.complex64)
-    samples.real, samples.imag = planes[..., 0, :], planes[..., 1, :]
-    return samples
 
 
 def _strongest_line(known: np.ndarray) -> float:
