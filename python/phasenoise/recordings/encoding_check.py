@@ -27,7 +27,7 @@ _ENCODINGS = [
 
 
 def _judged_words(content: np.ndarray) -> np.ndarray:
-    """The bytes of some words of `content`, but for silence, which is the same in every encoding."""
+    """The bytes of some words of `content`. Silence is left out, as all encodings share it."""
     words = content[: len(content) // WORD * WORD].reshape(-1, WORD)
     sounding = np.flatnonzero(np.bitwise_or(*words.view(np.uint64).T))
     return words[sounding[:: math.ceil(len(sounding) / _JUDGED_WORDS) or 1]].ravel()
