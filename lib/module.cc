@@ -7,6 +7,7 @@
 namespace phasenoise {
 
 void bind_receiver(py::module_ module);
+void bind_equalisation(py::module_ module);
 void bind_channel(py::module_ module);
 void bind_detection(py::module_ module);
 void bind_oscillator(py::module_ module);
@@ -51,6 +52,7 @@ PYBIND11_MODULE(_kernels, module) {
   module.def(
       "limit_threads", [](size_t count) { thread_limit = count; }, "Set that; 0 is the default.");
   bind_receiver(module.def_submodule("receiver"));
+  bind_equalisation(module.def_submodule("equalisation"));
   bind_channel(module.def_submodule("channel"));
   bind_detection(module.def_submodule("detection"));
   bind_oscillator(module.def_submodule("oscillator"));

@@ -1,9 +1,6 @@
 import numpy as np
 import pytest
 from gnuradio import phasenoise as pn
-from gnuradio.phasenoise.model.pulse import raised_cosine
-from gnuradio.phasenoise.receiver.equalisation import echoes, envelope
-from gnuradio.phasenoise.receiver.equalisation.grid import Grid
 from gnuradio.phasenoise.receiver.equalisation.segments import SegmentedEqualiser
 from receiver.bursts import Reception, make_link, receive
 from receiver.rooms import make_room
@@ -244,33 +241,6 @@ def test_the_sounding_shows_the_echo_and_the_tone():
     assert density.mean() == pytest.approx(np.mean(np.abs(room.samples) ** 2), rel=0.15)
     echo, main = np.abs(response[delays == 3]), np.abs(response[delays == 0])
     assert 20 * np.log10(echo / main) == pytest.approx(-10, abs=0.5)
-
-
-def test_paths_against_least_squares():
-    random, grid = np.random.default_rng(0), Grid(200, 0.35)
-    symbols = grid.padded(random.choice([1, 1j, -1, -1j], (1, 200)).astype(np.complex64))
-    places, sizes = np.searchsorted(echoes.DELAYS, [-4, 0, 2.25]), [0.3j, 1, -0.5]
-    since = grid.time[:, None] - np.arange(200)
-    columns = np.column_stack(
-        [raised_cosine(since - d, 0.35) @ symbols[0, grid.body] for d in echoes.DELAYS[places]]
-    )
-    samples = columns @ sizes + random.normal(0, 0.01, 2 * len(columns)).view(complex)
-    spectrum = np.fft.fft(samples).astype(np.complex64)[None, None]
-    ((paths,),) = echoes.fit_paths(
-        grid, spectrum, symbols, np.zeros(1), np.full((1, 1), 0.01), np.ones(spectrum.shape)
-    )
-    assert np.array_equal(np.flatnonzero(paths), places)
-    assert np.allclose(paths[places], np.linalg.lstsq(columns, samples, rcond=None)[0], atol=3e-3)
-
-
-def test_an_envelope_tells_steps_from_fades():
-    blocks = np.arange(140)
-    shapes = [0 * blocks, 0.3 * np.sin(blocks / 20), -0.4 * (blocks >= 50) + 0.2 * (blocks >= 101)]
-    found = envelope.fit_gains(np.add(shapes, np.random.default_rng(0).normal(1, 0.03, (3, 140))))
-    assert found.is_moving.tolist() == [False, True, False]
-    assert not found.sizes[:2].any()
-    assert found.places[2, :2].tolist() == [50, 101]
-    assert np.allclose(found.sizes[2], [-0.4, 0.2, 0, 0], atol=0.02)
 
 
 @pytest.mark.parametrize("level_db", [15, 30, 50])

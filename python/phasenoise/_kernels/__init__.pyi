@@ -1,5 +1,6 @@
 from . import channel as channel
 from . import detection as detection
+from . import equalisation as equalisation
 from . import oscillator as oscillator
 from . import receiver as receiver
 from . import tracking as tracking

@@ -7,63 +7,58 @@ approaches the matched-filter bound as the decisions improve. Valid while each a
 phase hold still over the span of its echoes.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from ...support.numerics import squared
+from ..._kernels import equalisation as kernels
+from ..alignment import ByFrame
 from .grid import Grid
+from .interference import Interference
 
-_LEAST_GAIN = 1e-3  # of an antenna's mean amplitude; a deeper fade has no weight anyhow
 
-
-class Branches(NamedTuple):
-    """Arrays of shape (frames, antennas, symbols) unless said."""
+@dataclass
+class Branches(ByFrame):
+    """What the equaliser makes of a stretch."""
 
     samples: np.ndarray
-    """Each antenna's estimate of the symbols, at unit gain."""
+    """(frames, antennas, slots) each antenna's estimate of the symbols, at unit gain."""
     snr: np.ndarray
-    """Its part of the output's SNR."""
-    leak: np.ndarray | float = 0.0
+    """(frames, antennas, slots) its part of the output's SNR."""
+    leak: np.ndarray
     """(frames,) the echoes in a branch that cancel only in the sum, over the noise of `snr`."""
-
-    def combined(self) -> tuple[np.ndarray, np.ndarray]:
-        """The equaliser's output and its SNR, each (frames, symbols)."""
-        snr = self.snr.sum(axis=1) + np.float32(1e-30)
-        return (self.samples * self.snr).sum(axis=1) / snr, snr
+    coupling: np.ndarray
+    """(frames,) the other symbols' power in the sum, had the prior not cancelled it."""
+    guards: np.ndarray
+    """(frames, length) linear estimates of any symbols around the slots, and 0 in those."""
 
 
 def equalise(
     grid: Grid,
-    residual: np.ndarray,
-    response: np.ndarray,
+    samples: np.ndarray,
+    stray: Interference,
+    paths: np.ndarray,
     gain: np.ndarray,
     noise: np.ndarray,
     prior: np.ndarray,
     doubt: np.ndarray,
-) -> tuple[Branches, np.ndarray]:
-    """The branches, by symbol, and their coupling.
-
-    That is the other symbols' power in their sum, (frames,), had the `prior` not cancelled it.
+) -> Branches:
+    """Of `samples`, (frames, antennas, halves), which are without their phase.
 
     Args:
-        residual: (frames, antennas, halves) the samples less what the `prior` makes of them.
-        response: the same shape, by frequency; and `noise`, its density.
-        gain: the same shape, by half. It is real, and has a mean square of 1.
-        prior: (frames, length) what is believed of the symbols, from other samples than their own.
-        doubt: (frames,) the variance of its error.
+        gain: (frames, antennas, slots) real, with a mean square of 1.
+        noise: (frames, antennas) power.
+        prior: (frames, first slots) what is believed of the symbols, from other samples than
+            their own; and `doubt`, (frames,), the variance of its error.
     """
-    weights = response.conj() / noise
-    own = grid.fold((weights * response).real * grid.pulse)
-    damping = 1 / (1 + doubt.astype(np.float32)[:, None, None] * own.sum(axis=1, keepdims=True))
-    own *= damping
-    share = own.mean(axis=2, keepdims=True) + np.float32(1e-30)
-    matched = grid.fold(weights * fft.fft(residual * gain, overwrite_x=True))
-    matched *= damping / (2 * share)
-    power = squared(gain[..., ::2]).clip(_LEAST_GAIN**2)
-    samples = prior[:, None] + fft.ifft(matched, overwrite_x=True) / power
-    snr = power * (share / damping.mean(axis=2, keepdims=True))
-    overall = own.sum(axis=1) / share.sum(axis=1)
-    apart = ((own / share - overall[:, None]) ** 2).mean(axis=2) * snr.mean(axis=2)
-    return Branches(samples, snr, doubt * apart.mean(axis=1)), overall.var(axis=1)
+    return Branches(
+        *kernels.equalise(
+            grid, samples, stray.tones, stray.colour, noise, paths, gain, grid.padded(prior), doubt
+        )
+    )
+
+
+def combined(samples: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The equaliser's output and its SNR, each (frames, slots), from those of its branches."""
+    total = snr.sum(axis=1) + np.float32(1e-30)
+    return (samples * snr).sum(axis=1) * (1 / total), total

@@ -1,40 +1,17 @@
 """All that is believed about a stretch of frames, and what the equaliser makes of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..alignment import ByFrame
 from .branches import Branches
 from .front_end import FrontEnd
-from .grid import turns
+from .grid import turned
+from .interference import Interference
 
 _SLOW_REACH = 12  # symbols; a fade's phase that is followed over this many is smooth
 _LEFT_OF_A_FADE = 0.1  # of the spread that its whole phase would need
-
-
-@dataclass
-class Parts(ByFrame):
-    """A stretch's samples, taken apart. The shape is (frames, antennas, halves) unless said."""
-
-    clean: np.ndarray
-    """The samples without their phase and `stray`."""
-    stray: np.ndarray
-    """The interference."""
-    rest: np.ndarray
-    colour: np.ndarray
-    stray_power: np.ndarray
-    stray_frequency: np.ndarray
-    """As in `Interference`, like the three before."""
-    guards: np.ndarray
-    """(frames, length) linear estimates of any symbols around the slots, and 0 in those."""
-    samples: np.ndarray
-    snr: np.ndarray
-    """(frames, antennas, slots) the branches, like `samples`."""
-    leak: np.ndarray
-    """(frames,) as in `Branches`."""
-    coupling: np.ndarray
-    """(frames,) as `branches.equalise` gives it."""
 
 
 @dataclass
@@ -58,17 +35,25 @@ class ChannelFit(ByFrame):
     noise: np.ndarray
     lead_noise: np.ndarray
     """What the lead alone showed, which no wrong decision has touched; not over `unit`."""
-    parts: Parts
+    received: np.ndarray
+    """(frames, antennas, slots) the samples, without `phase` like the two that follow."""
+    stray: Interference
+    branches: Branches
+
+    @property
+    def fade(self) -> np.ndarray:
+        """The highest `gain` over the lowest."""
+        return self.gain.max(axis=-1) / self.gain.min(axis=-1)
 
     @property
     def is_fading(self) -> np.ndarray:
         """Whether `gain` moves."""
-        return np.ptp(self.gain, axis=-1) > 0
+        return self.fade > 1
 
     @property
     def mean_snr(self) -> np.ndarray:
         """Of each branch."""
-        return self.parts.snr.mean(axis=-1, dtype=float)
+        return self.branches.snr.mean(axis=-1).astype(float)
 
     def wander(self) -> tuple[np.ndarray, np.ndarray]:
         """The part of `phase` that is left to the tracking engine, and its spread.
@@ -79,6 +64,6 @@ class ChannelFit(ByFrame):
         wander = (self.phase - self.phase[..., :1]) * ~is_smooth[..., None]
         return wander, np.where(is_smooth, _LEFT_OF_A_FADE * self.spread, self.spread)
 
-    def branches(self, wander: np.ndarray) -> Branches:
-        """With `wander` put back."""
-        return Branches(self.parts.samples * turns(wander), self.parts.snr, self.parts.leak)
+    def wandering(self, wander: np.ndarray) -> Branches:
+        """The branches, with `wander` put back."""
+        return replace(self.branches, samples=turned(self.branches.samples, wander))

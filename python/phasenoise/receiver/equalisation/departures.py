@@ -86,20 +86,19 @@ def departures_of(fit: ChannelFit, echo: echoes.Echo, energy: np.ndarray) -> Dep
     def decibels(power: np.ndarray) -> np.ndarray:
         return 10 * np.log10(power + 1e-30)
 
-    stray = fit.parts.stray_power / (energy + 1e-30)
+    stray = fit.stray.power / (energy + 1e-30)
     has_echo = counted(
         np.where(echo.share > _BESIDE_INTERFERENCE * stray.clip(max=1), echo.share, 0)
     )
     carrier = radio.frequency + radio.ramp * radio.period * slots / 2
-    stray_frequency = carrier + fit.parts.stray_frequency / radio.period
+    stray_frequency = carrier + fit.stray.frequency / radio.period
     is_dc = np.abs(stray_frequency * radio.period) * slots < _DC_BINS
     is_dc &= stray < _LEFT_OF_DC
-    is_band = squared(fit.parts.rest).sum(axis=-1) > squared(fit.parts.stray).sum(axis=-1) / 2
-    is_slight = (stray < _BESIDE_ECHOES * echo.share) | (fit.parts.colour.max(axis=-1) < _BURSTY)
-    is_left_over = is_band & is_slight
+    is_slight = (stray < _BESIDE_ECHOES * echo.share) | (fit.stray.depth < _BURSTY)
+    is_left_over = fit.stray.is_band & is_slight
     has_stray = counted(np.where(is_dc | is_left_over, 0, stray), 2 * _SURE_NATS)
-    fading = decibels(squared(fit.gain.max(axis=-1) / fit.gain.min(axis=-1)))
-    places = (radio.step_at - radio.start[..., None]) / radio.period[..., None] / slots
+    fading = decibels(fit.fade**2)
+    places = radio.step_slots / slots
     steps = np.log(radio.step_gain)
     is_sure = steps**2 * places * (1 - places) * nats[..., None] > _STEP_NATS
     steps *= is_sure * 20 / np.log(10)

@@ -4,13 +4,15 @@ Estimates a smooth curve of as few terms as suffice, and the steps on top of it,
 each `BLOCK` symbols. Valid up to about ten fades in a stretch, and `MOST_STEPS` steps.
 """
 
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import equalisation as kernels
+
 BLOCK = 4  # symbols
-MOST_STEPS = 4
+MOST_STEPS = kernels.MOST_STEPS
 
 _ORDERS = (1, 2, 3, 4, 6, 9, 13, 18, 24)  # terms of the curve
 _POWERS = 4  # of those are powers of time; the rest are cosines, which follow an end's noise less
@@ -40,51 +42,34 @@ class Envelope(NamedTuple):
 
     def total(self) -> np.ndarray:
         """The fit to the readings."""
-        is_after = np.arange(self.smooth.shape[-1]) >= self.places[..., None]
-        return self.smooth + np.einsum("...s,...sb->...b", self.sizes, is_after)
+        steps = np.zeros_like(self.smooth)
+        for step in np.flatnonzero(self.sizes.reshape(-1, MOST_STEPS).any(axis=0)):
+            is_after = np.arange(steps.shape[-1]) >= self.places[..., step, None]
+            steps += is_after * self.sizes[..., step, None].astype(np.float32)
+        return self.smooth + steps
 
 
-class _Curves:
-    """Orthonormal terms for readings that were multiplied by `scale`, to scatter alike."""
+@lru_cache(maxsize=32)
+def _curves(blocks: int, precise: int, may_move: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The orders to try, and the kernel's tables. The first `precise` blocks scatter less."""
+    most = max(may_move * blocks / _BLOCKS_PER_TERM, 1)
+    orders = np.array([order for order in _ORDERS if order <= most])
+    scale = np.where(np.arange(blocks) < precise, _PRECISION, 1)
+    time, number = (np.arange(blocks) + 0.5) / blocks, np.arange(orders[-1])[:, None]
+    terms = np.where(number < _POWERS, time**number, np.cos(np.pi * (number - 1) * time))
+    basis = np.linalg.qr((terms * scale).T)[0].T
 
-    def __init__(self, blocks: int, precise: int, may_move: bool) -> None:
-        most = max(may_move * blocks / _BLOCKS_PER_TERM, 1)
-        self.orders = np.array([order for order in _ORDERS if order <= most])
-        self.scale = np.where(np.arange(blocks) < precise, _PRECISION, 1)
-        time, number = (np.arange(blocks) + 0.5) / blocks, np.arange(self.orders[-1])[:, None]
-        terms = np.where(number < _POWERS, time**number, np.cos(np.pi * (number - 1) * time))
-        self.basis = np.linalg.qr((terms * self.scale).T)[0].T
-        self.is_used = number[:, 0] < self.orders[:, None]
-        explained = self.is_used @ self.after_each(self.basis) ** 2
-        self.novelty = self.after_each(self.scale) - explained
-        """(orders, blocks) the energy of a step that the curve leaves unexplained."""
-        self.novelty[:, :_ONSET] = np.inf
-        if precise:
-            self.novelty *= 1 + _STRAY_BLOCKS / np.arange(blocks, 0, -1)
-
-    def after_each(self, values: np.ndarray) -> np.ndarray:
+    def after_each(values: np.ndarray) -> np.ndarray:
         """The match of `values` with a step at each block."""
-        return (values * self.scale)[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        return (values * scale)[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
-    def stairs(self, places: np.ndarray) -> np.ndarray:
-        """Unit steps at `places`, on a new last axis."""
-        return (np.arange(len(self.scale)) >= places[..., None]) * self.scale
-
-    def step_sizes(self, readings: np.ndarray, places: np.ndarray, order: np.ndarray) -> np.ndarray:
-        """Of steps at `places`, fitted together with the curves of `orders[order]`."""
-        stairs = self.stairs(places)
-        stairs -= ((stairs @ self.basis.T) * self.is_used[order, None]) @ self.basis
-        normal = stairs @ stairs.transpose(0, 2, 1) + 1e-9 * np.eye(places.shape[1])
-        return np.linalg.solve(normal, stairs @ readings[..., None])[..., 0]
-
-
-_curves = lru_cache(maxsize=32)(_Curves)
-
-
-def block_means(values: np.ndarray) -> np.ndarray:
-    """The mean of each whole `BLOCK` of `values`, along the last axis."""
-    whole = values.shape[-1] // BLOCK * BLOCK
-    return reduce(np.add, (values[..., first:whole:BLOCK] for first in range(BLOCK))) / BLOCK
+    # The energy of a step that the curve of each order leaves unexplained.
+    novelty = after_each(scale) - (after_each(basis) ** 2).cumsum(axis=0)[orders - 1]
+    novelty[:, :_ONSET] = np.inf
+    if precise:
+        novelty *= 1 + _STRAY_BLOCKS / np.arange(blocks, 0, -1)
+    tables = np.vstack([scale, basis, after_each(basis), 1 / novelty]).astype(np.float32)
+    return orders, np.pad(tables, [(0, 0), (0, -blocks % kernels.PADDING)])
 
 
 def by_slot(values: np.ndarray, slots: int) -> np.ndarray:
@@ -97,60 +82,27 @@ def by_slot(values: np.ndarray, slots: int) -> np.ndarray:
 
 def fit_levels(readings: np.ndarray, known: int, steps: int, may_move: bool) -> Envelope:
     """Fit logs of amplitudes, (..., blocks), of which the first `known` symbols are known."""
-    curves = _curves(readings.shape[-1], known // BLOCK, may_move)
-    return _fit(readings, curves, _LEAST_LEVEL_ERROR, steps, np.array(_STEP_NATS))
+    orders, tables = _curves(readings.shape[-1], known // BLOCK, may_move)
+    step_nats = np.full(len(orders), _STEP_NATS)
+    return _fit(readings, orders, tables, step_nats, _LEAST_LEVEL_ERROR, steps)
 
 
 def fit_gains(readings: np.ndarray) -> Envelope:
     """Fit amplitudes, (..., blocks), that were measured against decided symbols."""
-    curves = _curves(readings.shape[-1], 0, True)
-    step_nats = _STEP_NATS + _NULL_NATS * (curves.orders > 1)
-    return _fit(readings, curves, _LEAST_GAIN_ERROR, MOST_STEPS, step_nats)
+    orders, tables = _curves(readings.shape[-1], 0, True)
+    step_nats = _STEP_NATS + _NULL_NATS * (orders > 1)
+    return _fit(readings, orders, tables, step_nats, _LEAST_GAIN_ERROR, MOST_STEPS)
 
 
 def _fit(
-    readings: np.ndarray, curves: _Curves, least_error: float, steps: int, step_nats: np.ndarray
+    readings: np.ndarray,
+    orders: np.ndarray,
+    tables: np.ndarray,
+    step_nats: np.ndarray,
+    least_error: float,
+    steps: int,
 ) -> Envelope:
-    shape, blocks = readings.shape[:-1], readings.shape[-1]
-    readings = readings.reshape(-1, blocks) * curves.scale.astype(float)
-    places, sizes = (
-        np.zeros((len(readings), MOST_STEPS), int),
-        np.zeros((len(readings), MOST_STEPS)),
-    )
-    smooth, is_moving = np.empty_like(readings), np.zeros(len(readings), bool)
-
-    def cost(misfit: np.ndarray) -> np.ndarray:
-        nats = blocks / 2 * np.log(misfit.clip(least_error * blocks))
-        return nats + _TERM_NATS * curves.orders + _MOVING_NATS * (curves.orders > 1)
-
-    rows: np.ndarray = np.arange(len(readings))
-    for count in range(steps + 1):
-        taken = places[rows, :count]
-        level = readings[rows] - np.einsum("rs,rsb->rb", sizes[rows, :count], curves.stairs(taken))
-        weights = level @ curves.basis.T
-        misfit = (level**2).sum(axis=1, keepdims=True) - weights**2 @ curves.is_used.T
-        best = cost(misfit).argmin(axis=1)
-        smooth[rows], is_moving[rows] = (weights * curves.is_used[best]) @ curves.basis, best > 0
-        if count == steps:
-            break
-        each = (weights[:, None] * curves.is_used).reshape(-1, weights.shape[1])
-        fitted = (each @ curves.after_each(curves.basis)).reshape(len(rows), -1, blocks)
-        gains = (curves.after_each(level)[:, None] - fitted) ** 2 / curves.novelty
-        gains *= (np.abs(np.arange(blocks) - taken[..., None]) >= _STEP_SPACING).all(axis=1)[
-            :, None
-        ]
-        stepped = cost(misfit - gains.max(axis=2)) + step_nats
-        has_step = np.flatnonzero(stepped.min(axis=1) < cost(misfit).min(axis=1))
-        if not len(has_step):
-            break
-        order, rows = stepped.argmin(axis=1)[has_step], rows[has_step]
-        places[rows, count] = gains[has_step, order].argmax(axis=1)
-        sizes[rows, : count + 1] = curves.step_sizes(
-            readings[rows], places[rows, : count + 1], order
-        )
-    return Envelope(
-        (smooth / curves.scale).reshape(*shape, blocks),
-        is_moving.reshape(shape),
-        places.reshape(*shape, MOST_STEPS),
-        sizes.reshape(*shape, MOST_STEPS),
-    )
+    """Steps are added while one lowers the least cost of any order."""
+    order_nats = _TERM_NATS * orders + _MOVING_NATS * (orders > 1)
+    costs = order_nats, step_nats, least_error * readings.shape[-1]
+    return Envelope(*kernels.fit_envelope(readings, tables, orders, *costs, steps, _STEP_SPACING))

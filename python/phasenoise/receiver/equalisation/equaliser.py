@@ -16,7 +16,7 @@ from ..alignment import Alignment
 from ..matched_filter import MatchedFilter
 from ..synchronisation.synchroniser import Synchronised
 from . import echoes
-from .branches import Branches
+from .branches import combined
 from .flattening import Equalisation, hand_on
 from .grid import GUARD
 from .screening import screen
@@ -110,7 +110,7 @@ class Equaliser:
 
     def _is_cut_off(self, found: Equalised, falls: np.ndarray) -> np.ndarray:
         """Whether the power `falls` suddenly, and the decisions then look random, unlike before."""
-        output, _ = Branches(found.samples, found.snr).combined()
+        output, _ = combined(found.samples, found.snr)
         misses = squared(output - found.symbols).clip(max=1)
         misses = ndimage.uniform_filter1d(misses, 2 * kernels.FIT_BLOCK, mode="mirror")
         worst = np.maximum(_RANDOM_FIT * self._edge, _WORSENING * misses.min(axis=1, keepdims=True))

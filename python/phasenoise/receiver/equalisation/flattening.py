@@ -13,9 +13,9 @@ from ..._kernels import receiver as kernels
 from ...support.numerics import per_oscillator, squared
 from ..alignment import ByFrame
 from ..synchronisation.synchroniser import Synchronised
-from .branches import Branches
+from .branches import combined
 from .departures import Departures
-from .grid import turns
+from .grid import turned
 from .segments import Equalised
 
 # Two wrong symbols an echo apart hide each other, and each then looks as sure as a right one. So
@@ -62,7 +62,7 @@ def hand_on(
 ) -> None:
     """Write `found` into `rows` of `frames` and `result`. `groups` numbers the oscillators."""
     at, symbols = found.alignment, found.symbols[:, None]
-    output, total = Branches(found.samples, found.snr).combined()
+    output, total = combined(found.samples, found.snr)
     snr = found.snr.mean(axis=2) + np.float32(1e-30)
     reliability = total / total.mean(axis=1, keepdims=True)
     # Under fading, so that steady weights still add the antennas up to the equaliser's output.
@@ -72,7 +72,7 @@ def hand_on(
     shared /= per_oscillator(snr, groups)[..., None]
     scale = np.sqrt(snr * at.noise)[..., None].astype(np.float32)
     frames.alignment[rows], frames.symbols[rows] = at, found.symbols
-    frames.samples[rows] = samples * turns(shared)[:, groups] * scale
+    frames.samples[rows] = turned(samples, shared[:, groups]) * scale
     frames.spread[rows] = np.exp(np.average(np.log(found.spread), axis=1, weights=snr))
 
     # Validation looks for a signal that stops or no longer fits, and must not take a fade for it.

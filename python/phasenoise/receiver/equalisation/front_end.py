@@ -5,9 +5,13 @@ from typing import Self
 
 import numpy as np
 
+from ..._kernels import receiver as kernels
 from ...support.sample_window import SampleWindow
 from ..alignment import Alignment
 from .envelope import MOST_STEPS
+
+UNFILTERED = np.eye(kernels.LANES, dtype=np.float32)[[kernels.LANES // 2 - 1] * 2]
+"""A filter's table that passes whole samples as they are."""
 
 
 @dataclass
@@ -38,21 +42,24 @@ class FrontEnd(Alignment):
             step_gain=np.ones((*shape, MOST_STEPS)),
         )
 
-    def times(self, slots: np.ndarray) -> np.ndarray:
-        """The samples at `slots`, (count,) or (frames, antennas, count)."""
-        return self.start[..., None] + slots * self.period[..., None]
+    def carrier(self, slots: np.ndarray) -> np.ndarray:
+        """The radians that are taken out at `slots`, (count,) or by antenna, in their precision."""
+        rate, bend = 2 * self.frequency * self.period, self.ramp * self.period**2
+        rate, bend = ((np.pi * x[..., None]).astype(slots.dtype) for x in (rate, bend))
+        return slots * (rate + bend * slots)
 
-    def carrier(self, times: np.ndarray) -> np.ndarray:
-        """The radians that are taken out at `times`, (frames, antennas, count)."""
-        since = times - self.start[..., None]
-        return np.pi * since * (2 * self.frequency[..., None] + self.ramp[..., None] * since)
+    @property
+    def step_slots(self) -> np.ndarray:
+        """(frames, antennas, steps) where the steps are, in slots."""
+        return (self.step_at - self.start[..., None]) / self.period[..., None]
 
-    def gain(self, times: np.ndarray) -> np.ndarray:
-        """The steps' factor on the amplitude at `times`, (frames, antennas, count)."""
-        gain = np.ones(times.shape, np.float32)
+    def gain(self, slots: np.ndarray) -> np.ndarray:
+        """The steps' factor on the amplitude, by antenna, at `slots`, (count,)."""
+        gain = np.ones((*self.start.shape, len(slots)), np.float32)
+        places, factors = self.step_slots.astype(np.float32), self.step_gain.astype(np.float32)
         for step in np.flatnonzero((self.step_gain != 1).any(axis=(0, 1))):
-            is_after = times >= self.step_at[..., step, None]
-            gain *= np.where(is_after, self.step_gain[..., step, None].astype(np.float32), 1)
+            is_after = slots >= places[..., step, None]
+            np.multiply(gain, factors[..., step, None], out=gain, where=is_after)
         return gain
 
     def moved_on(self, slots: int) -> Self:
@@ -60,7 +67,7 @@ class FrontEnd(Alignment):
         later = self[:]
         later.start += slots * self.period
         later.frequency += slots * self.period * self.ramp
-        gain = self.gain(later.start[..., None])[..., 0]
+        gain = self.gain(np.array([slots]))[..., 0]
         later.amplitude, later.noise = self.amplitude * gain, self.noise * gain**2
         later.step_gain[...] = 1
         return later
@@ -69,24 +76,17 @@ class FrontEnd(Alignment):
         self,
         window: SampleWindow,
         table: np.ndarray,
-        first: np.ndarray | float,
+        start: np.ndarray,
+        spacing: np.ndarray | float,
         count: int,
-        per_symbol: int,
-        unit: np.ndarray,
-    ) -> np.ndarray:
-        """`count` outputs of the filter `table` from slot `first` on, divided by `unit`."""
-        start = self.start + first * self.period
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`count` outputs of the filter `table`, `spacing` samples apart from `start` on.
+
+        They lack a factor, (frames, antennas), that takes out the carrier's phase at `start`.
+        """
+        since = start - self.start
         steps = np.stack([self.step_at - start[..., None], self.step_gain], axis=-1)
-        samples = window.resample(
-            table,
-            start,
-            self.period / per_symbol,
-            count,
-            self.frequency + self.ramp * (start - self.start),
-            self.dc,
-            (self.image.ravel(), steps.reshape(-1, MOST_STEPS, 2), self.ramp.ravel()),
-        )
-        samples *= (np.exp(-1j * self.carrier(start[..., None])) / unit[..., None]).astype(
-            np.complex64
-        )
-        return samples
+        distortions = self.image.ravel(), steps.reshape(-1, MOST_STEPS, 2), self.ramp.ravel()
+        frequency = self.frequency + self.ramp * since
+        samples = window.resample(table, start, spacing, count, frequency, self.dc, distortions)
+        return samples, np.exp(-1j * self.carrier((since / self.period)[..., None])[..., 0])

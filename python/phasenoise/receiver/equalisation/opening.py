@@ -4,28 +4,29 @@ The echoes, the phase and the noise come from the lead. Interference, imbalance 
 movement come from the statistics of the whole stretch, which is valid if its data look random.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ...support.numerics import squared
 from . import echoes, envelope
+from .branches import equalise
 from .channel_fit import ChannelFit
 from .front_end import FrontEnd
 from .gain_steps import take_steps
-from .grid import Grid, inner, turns
-from .interference import Interference, density, find_interference
+from .grid import Grid, block_means, grid_of, mean_power, turned
+from .interference import Interference, density, find_interference, strongest_tone
 from .phase_track import PhaseTrack, track_phase
-from .stretch import LEAST_NOISE, Stretch, mean_power
+from .stretch import LEAST_NOISE, Stretch
 
 _LEAD_PASSES = 3  # each lowers the noise, under which the next finds weaker echoes
 _RIPPLE = 2  # the most by which echoes raise the spectrum over its median
+_THINNING = 4  # of a smoothed spectrum's bins, whose neighbours say the same
 _IN_PREAMBLE, _NEVER = 4, 1e6  # times the floor: what a preamble's own spectrum stays below
 _APART = 6  # blocks, over which the power of narrow noise has changed
 _DEEPEST = 1e3  # of a colour; its cube leaves nothing of that band
 _STRONG = 0.25  # of all power; a weaker tone's sweep is too noisy to measure, and does less harm
-_FINE = 16  # times more bins than samples, so that a sweep is right to 0.15 radians
 _STEADY_BEAT = 0.9  # of a tone's match with itself a while later; noise in a band stays far below
 _IMPROPER_NATS = 12  # a circular signal gets there in one stretch of 100,000
 _LEAST_OVERLAP = 0.25  # of the band with its mirror image; less would make steps of noise
@@ -73,7 +74,9 @@ def open_stretch(
     def separate() -> tuple[np.ndarray, Interference, np.ndarray]:
         samples = stretch.sample(radio, unit)
         stray = _interference(grid, samples, count, is_jammed, preamble)
-        return samples, stray, samples - stray.tones - stray.rest
+        clean = samples - stray.tones
+        clean -= stray.rest
+        return samples, stray, clean
 
     radio.step_gain[...] = 1
     samples, stray, clean = separate()
@@ -95,30 +98,37 @@ def open_stretch(
     gain = np.ones((*unit.shape, grid.slots), np.float32)
     if approach.fades:
         levels = envelope.fit_levels(_log_amplitudes(grid, clean, expected), count, 0, True)
-        fading = np.exp(envelope.by_slot(levels.smooth, grid.slots))
-        fading /= np.sqrt(mean_power(fading))[..., None]
-        gain[levels.is_moving] = fading[levels.is_moving]
+        fading = np.exp(envelope.by_slot(levels.smooth[levels.is_moving], grid.slots))
+        gain[levels.is_moving] = fading / np.sqrt(mean_power(fading)).astype(np.float32)[:, None]
 
     paths, (phase, reach, spread), noise = _fit_lead(
-        stretch, clean, gain, lead, radio.noise / unit**2, stray.colour
+        grid, clean, gain, lead, radio.noise / unit**2, stray.colour
     )
-    phase = np.pad(phase, [(0, 0), (0, 0), (0, grid.slots - count)], mode="edge")
-    back = turns(-grid.held(phase))
-    stray = stray._replace(tones=stray.tones * back, rest=stray.rest * back)
-    response, anything = echoes.response_of(grid, paths), np.ones(len(lead))
-    parts = stretch.equalise(
-        samples * back, stray, response, grid.held(gain), noise, lead, anything
-    )
-    ramp_error = np.full(unit.shape, np.inf)
+    samples, tones, rest = (grid.turned(x, -phase) for x in (samples, stray.tones, stray.rest))
+    stray = replace(stray, tones=tones, rest=rest)
     return ChannelFit(
-        radio, unit, paths, gain, phase, reach, spread, ramp_error, noise, noise * unit**2, parts
+        radio=radio,
+        unit=unit,
+        paths=paths,
+        gain=gain,
+        phase=np.pad(phase, [(0, 0), (0, 0), (0, grid.slots - count)], mode="edge"),
+        reach=reach,
+        spread=spread,
+        ramp_error=np.full(unit.shape, np.inf),
+        noise=noise,
+        lead_noise=noise * unit**2,
+        received=grid.at_slots(samples),
+        stray=stray,
+        branches=equalise(grid, samples, stray, paths, gain, noise, lead, np.ones(len(lead))),
     )
 
 
 def _block_power(grid: Grid, halves: np.ndarray) -> np.ndarray:
     """Of both halves, so that it does not depend on the timing."""
-    power = squared(halves)
-    return envelope.block_means(grid.at_slots(power) + grid.at_slots(power[..., 1:])) / 2
+    first, length = 2 * grid.body.start, 2 * envelope.BLOCK
+    body = halves[..., first : first + grid.slots // envelope.BLOCK * length]
+    parts = body.view(np.float32).reshape(*halves.shape[:-1], -1, 2 * length)
+    return np.einsum("...k,...k->...", parts, parts) / length
 
 
 def _expected_power(stretch: Stretch, radio: FrontEnd, lead: np.ndarray) -> np.ndarray:
@@ -126,10 +136,11 @@ def _expected_power(stretch: Stretch, radio: FrontEnd, lead: np.ndarray) -> np.n
     grid = stretch.grid
     known = np.tile(stretch.known, (len(lead), 1))
     known[:, : lead.shape[1]] = lead
-    pulses = grid.shape(grid.padded(known), np.ones(1, np.float32))
+    pulses = grid.shape(grid.padded(known), echoes.direct_paths((len(lead), 1)))
     signal = _block_power(grid, pulses) / (1 - grid.rolloff / 4)
-    signal += envelope.block_means((known == 0).astype(np.float32))[:, None]
-    return 1 + (radio.snr / (1 + radio.snr))[..., None] * (signal - 1) + 1e-3
+    signal += block_means((known == 0).astype(np.float32), envelope.BLOCK)[:, None]
+    share = (radio.snr / (1 + radio.snr)).astype(np.float32)
+    return 1 + share[..., None] * (signal - 1) + 1e-3
 
 
 def _log_amplitudes(grid: Grid, halves: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -150,13 +161,12 @@ def image_overlap(radio: FrontEnd) -> np.ndarray:
 
 def _image(stretch: Stretch, radio: FrontEnd, samples: np.ndarray) -> np.ndarray:
     """What would make the data slots circular, where they clearly are not."""
-    data = np.flatnonzero(stretch.known == 0)
-    values = stretch.grid.at_slots(samples)[..., data]
-    values *= turns(radio.carrier(radio.times(data)) % (2 * np.pi))
+    values = turned(stretch.grid.at_slots(samples), radio.carrier(stretch.slots))
+    values[..., stretch.known != 0] = 0
     squares = values * values
-    total = squares.sum(axis=-1, dtype=complex)
-    is_clear = np.abs(total) ** 2 > _IMPROPER_NATS * inner(squares, squares).real
-    return is_clear * total / (2 * image_overlap(radio) * inner(values, values).real + 1e-30)
+    mean = squares.mean(axis=-1).astype(complex)
+    is_clear = squared(mean) * len(stretch.slots) > _IMPROPER_NATS * mean_power(squares)
+    return is_clear * mean / (2 * image_overlap(radio) * mean_power(values) + 1e-30)
 
 
 def _interference(
@@ -166,43 +176,45 @@ def _interference(
 
     Data that repeat have lines too, so it may have to stand out in a `preamble` of so many slots.
     """
-    stray = Interference.none(samples.shape)
-    if not is_jammed.any():
+    if not is_jammed.all():
+        stray = Interference.none(samples.shape)
+        if is_jammed.any():
+            some = samples[is_jammed]
+            stray[is_jammed] = _interference(grid, some, count, is_jammed[is_jammed], preamble)
         return stray
-    samples = samples[is_jammed]
-    level = np.median(density(samples, grid.taper)[..., grid.pulse > 0.5], axis=-1, keepdims=True)
-    floor = _RIPPLE * level + np.float32(LEAST_NOISE)
+    inside = density(grid, samples, grid.taper)[..., np.flatnonzero(grid.pulse > 0.5)[::_THINNING]]
+    floor = _RIPPLE * np.median(inside, axis=-1, keepdims=True) + np.float32(LEAST_NOISE)
     if preamble:
         window = np.sin(np.pi * (grid.time / preamble).clip(0, 1)) ** 2
-        floor = np.where(density(samples, window, 1) > _IN_PREAMBLE * floor, floor, _NEVER * floor)
-    found = find_interference(grid, samples, grid.taper, floor)
-    before = grid.at_slots(samples, count)
-    is_foreign = np.zeros(stray.power.shape, bool)
-    after = before - grid.at_slots(found.tones + found.rest, count)
-    is_foreign[is_jammed] = mean_power(after) < mean_power(before)
+        is_there = density(grid, samples, window, 1) > _IN_PREAMBLE * floor
+        floor = np.where(is_there, floor, _NEVER * floor)
+    stray, before = (
+        find_interference(grid, samples, grid.taper, floor),
+        grid.at_slots(samples, count),
+    )
+    is_own = mean_power(before - stray.at_slots(grid, count)) >= mean_power(before)
+    stray[is_own] = Interference.none((1, len(grid.time)))
     # The colour was measured against the signal, but will multiply the noise.
-    found = found._replace(colour=found.colour.clip(max=_DEEPEST) ** 3)
-    for values, some in zip(stray, found, strict=True):
-        values[is_foreign] = some[is_foreign[is_jammed]]
+    np.minimum(stray.colour, _DEEPEST, out=stray.colour)
+    stray.colour *= stray.colour**2
+    stray.depth = np.minimum(stray.depth, _DEEPEST) ** 3
     return stray
 
 
 def _ramp_of(grid: Grid, stray: Interference) -> np.ndarray:
     """Cycles per symbol^2 of a strong tone that sweeps, as it does if the oscillator ramps."""
-    ramp, is_strong = np.zeros(stray.power.shape), stray.power > _STRONG
-    is_strong &= stray.colour.max(axis=-1) > 1
+    ramp, is_strong = np.zeros(stray.power.shape), (stray.power > _STRONG) & (stray.depth > 1)
     if is_strong.any():
-        tone, lag = grid.at_slots(stray.tones + stray.rest)[is_strong], grid.slots // 3
+        tone, lag = stray.at_slots(grid)[is_strong], grid.slots // 3
         beat = tone[:, lag:] * tone[:, :-lag].conj()
-        lines = np.abs(fft.fft(beat, _FINE * beat.shape[1]))
-        is_steady = lines.max(axis=1) > _STEADY_BEAT * np.sqrt(mean_power(beat)) * beat.shape[1]
-        beats = fft.fftfreq(lines.shape[1])[lines.argmax(axis=1)]
+        line, beats = strongest_tone(grid, beat)
+        is_steady = squared(line[:, 0]) > _STEADY_BEAT**2 * mean_power(beat)
         ramp[is_strong] = beats / lag * (is_steady & (np.abs(beats) * beat.shape[1] > 1 / 4))
     return ramp
 
 
 def _fit_lead(
-    stretch: Stretch,
+    whole: Grid,
     clean: np.ndarray,
     gain: np.ndarray,
     lead: np.ndarray,
@@ -210,24 +222,20 @@ def _fit_lead(
     colour: np.ndarray,
 ) -> tuple[np.ndarray, PhaseTrack, np.ndarray]:
     """The paths, the lead's phase and the noise, from a first guess at the `noise`."""
-    grid, count = stretch.grid, lead.shape[1]
-    symbols, by_half = grid.padded(lead), grid.held(gain)
+    grid = grid_of(lead.shape[1], whole.rolloff)
+    clean, symbols = clean[..., : len(grid.time)].copy(), grid.padded(lead)
+    colour = colour.take(np.rint(grid.frequency * whole.length).astype(int), axis=-1)
     # The fit takes the gain for steady at its mean square, which it must have within the lead.
-    level = np.sqrt(mean_power(gain[..., :count]))[..., None].astype(np.float32)
-    gain, by_half = gain[..., :count] / level, by_half / level
-    paths = np.zeros((*noise.shape, len(echoes.DELAYS)), np.complex64)
-    paths[..., echoes.DELAYS == 0] = 1
-    response = np.ones(1, np.float32)
-    model = grid.shape(symbols, response)
+    level = np.sqrt(mean_power(gain[..., : grid.slots]))[..., None].astype(np.float32)
+    gain, sure = gain[..., : grid.slots] / level, np.zeros(len(lead))
+    paths = echoes.direct_paths(noise.shape)
+    model = grid.shape(symbols, paths)
+    signal = gain * grid.at_slots(model)
     for _ in range(_LEAD_PASSES):
-        products = grid.at_slots(clean, count) * grid.at_slots(model, count).conj() * gain
-        track = track_phase(products, noise, 1 / noise)
-        steady = clean * turns(-grid.held(track.phase))
-        paths = stretch.fit_paths(
-            steady, model, by_half, response, lead, np.zeros(len(lead)), noise, colour
-        )
-        response = echoes.response_of(grid, paths)
-        model = grid.shape(symbols, response)
-        residual = grid.at_slots(steady, count) - gain * grid.at_slots(model, count)
-        noise = mean_power(residual).clip(LEAST_NOISE)
+        track = track_phase(grid.at_slots(clean) * signal.conj(), noise, 1 / noise)
+        steady = grid.turned(clean, -track.phase)
+        paths = echoes.fit_paths(grid, steady, paths, model, gain, lead, sure, noise, colour)
+        model = grid.shape(symbols, paths)
+        signal = gain * grid.at_slots(model)
+        noise = np.maximum(mean_power(grid.at_slots(steady) - signal), LEAST_NOISE)
     return paths / level, track, noise

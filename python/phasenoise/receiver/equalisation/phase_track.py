@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import equalisation as kernels
 from ..synchronisation.carrier_recovery import LEAST_SPREAD
+from .grid import block_means, turned
 
 _REACHES = np.array([2, 5, 12, 30, 75, 190])  # symbols
 _SHORTER_NATS = 1.0  # for each shorter reach, so that chance does not suggest phase noise
@@ -40,57 +42,34 @@ class Trend(NamedTuple):
 
 def track_phase(products: np.ndarray, noise: np.ndarray, snr: np.ndarray) -> PhaseTrack:
     """From `products`, (frames, antennas, slots), of samples and the conjugates of their model."""
-    slots = products.shape[-1]
-    reaches = _REACHES[: max(np.searchsorted(_REACHES, slots // 2) + 1, 1)]
-    margin = reaches[-1] + 1
-    totals = np.zeros((*products.shape[:-1], slots + 2 * margin + 1), complex)
-    totals[..., margin + 1 : margin + 1 + slots] = products
-    totals = totals.cumsum(axis=-1).cumsum(axis=-1)
-
-    def shifted(by: int) -> np.ndarray:
-        return totals[..., margin + by : margin + by + slots]
-
-    best, reach = np.full(noise.shape, -np.inf), np.zeros(noise.shape)
-    sums, centre = np.zeros_like(products), 2 * shifted(0)
-    for shorter, trial in enumerate(reaches[::-1]):
-        around = (shifted(trial + 1) + shifted(-trial - 1) - centre).astype(np.complex64)
-        around -= (trial + 1) * products
-        match = ((products * around.conj()).real / (np.abs(around) + 1e-30)).sum(-1, dtype=float)
-        nats = 2 * match / noise - _SHORTER_NATS * shorter
-        is_better = nats > best
-        best[is_better], reach[is_better], sums[is_better] = (
-            nats[is_better],
-            trial,
-            around[is_better],
-        )
+    reaches = _REACHES[: np.searchsorted(_REACHES, products.shape[-1] // 2) + 1]
+    phase, reach = kernels.track_phase(products, noise, reaches[::-1], _SHORTER_NATS)
     spread = _REACH_BALANCE / (np.maximum(snr, 1) * reach**2)
     spread[reach == reaches[-1]] = LEAST_SPREAD
-    return PhaseTrack(_unwrapped(np.angle(sums)), reach, spread.clip(LEAST_SPREAD))
-
-
-def _unwrapped(phase: np.ndarray) -> np.ndarray:
-    turns = np.rint(np.diff(phase) / np.float32(2 * np.pi)).cumsum(axis=-1)
-    phase[..., 1:] -= np.float32(2 * np.pi) * turns
-    return phase
+    return PhaseTrack(phase, reach, np.maximum(spread, LEAST_SPREAD))
 
 
 def slope_of(phase: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Radians per symbol of the straight line through `phase`, by weighted least squares."""
     time = np.arange(phase.shape[-1], dtype=np.float32)
-    weights = weights / (weights.sum(axis=-1, keepdims=True) + 1e-30)
-    time = time - (weights * time).sum(axis=-1, keepdims=True)
-    return (weights * time * phase).sum(axis=-1) / ((weights * time**2).sum(axis=-1) + 1e-30)
+    middle = np.einsum("...k,k->...", weights, time) / (np.einsum("...k->...", weights) + 1e-30)
+    time = time - middle[..., None]
+    lever = weights * time
+    rise, run = (np.einsum("...k,...k->...", lever, values) for values in (phase, time))
+    return rise / (run + 1e-30)
 
 
 def trend_of(phase: np.ndarray, products: np.ndarray) -> Trend:
     """How fast the frequency of `products` changes. `phase`, their track, only unwraps them."""
-    pieces = min(_PIECES, phase.shape[-1] // 2)
-    length = phase.shape[-1] // pieces
-    shape = (*phase.shape[:-1], pieces, length)
-    phase, products = (x[..., : pieces * length].reshape(shape) for x in (phase, products))
-    left = np.angle((products * np.exp(-1j * phase)).sum(axis=-1))
-    frequency = np.diff(phase.mean(axis=-1, dtype=float) + left) / length
-    time = (np.arange(pieces - 1) - (pieces - 2) / 2) * length
+    length = phase.shape[-1] // min(_PIECES, phase.shape[-1] // 2)
+    left = np.angle(block_means(turned(products, -phase), length))
+    phases = (block_means(phase, length).astype(float) + left)[..., :_PIECES]
+    return fit_ramp(np.diff(phases) / length, length)
+
+
+def fit_ramp(frequency: np.ndarray, length: int) -> Trend:
+    """To each `frequency` on the last axis, which are `length` symbols apart."""
+    time = (np.arange(frequency.shape[-1]) - (frequency.shape[-1] - 1) / 2) * length
     ramp = frequency @ time / (time @ time)
     scatter = (frequency - ramp[..., None] * time).var(axis=-1, ddof=2)
     return Trend(ramp, np.sqrt(scatter / (time @ time)) + 1e-15)

@@ -14,6 +14,8 @@ from ...support.numerics import squared
 from ..alignment import Alignment
 from ..synchronisation.synchroniser import Synchronised
 from .echoes import REACH
+from .grid import block_means
+from .phase_track import fit_ramp
 
 _BLOCK = kernels.FIT_BLOCK
 _NATS = 9.0  # beyond the log of the number of places that were tried
@@ -56,13 +58,6 @@ def screen(frames: Synchronised, acquired: Alignment, preamble_length: int) -> S
     return Screened(departs, is_noisier | (frames.spread > _WILD), noise - np.float32(_NEGLIGIBLE))
 
 
-def _in_blocks(values: np.ndarray, length: int = _BLOCK) -> np.ndarray:
-    """The means of whole blocks along the last axis."""
-    count = values.shape[-1] // length
-    blocks = values[..., : count * length].reshape(*values.shape[:-1], count, length)
-    return np.einsum("...k->...", blocks) / length
-
-
 def _has_lines_or_echoes(errors: np.ndarray, symbols: np.ndarray, noise: np.ndarray) -> np.ndarray:
     slots = errors.shape[1]
     size = fft.next_fast_len(slots + REACH, real=True)
@@ -72,7 +67,7 @@ def _has_lines_or_echoes(errors: np.ndarray, symbols: np.ndarray, noise: np.ndar
     echoes = squared(matches[:, np.r_[-REACH:0, 1 : REACH + 1]]) / (slots * noise[:, None])
     return (
         (lines.max(axis=1) > _NATS + np.log(size))
-        | (_in_blocks(lines, _BAND).max(axis=1) > _OUTLIER)
+        | (block_means(lines, _BAND).max(axis=1) > _OUTLIER)
         | (echoes.max(axis=1) > _NATS + np.log(2 * REACH))
     )
 
@@ -87,7 +82,7 @@ def _slow_nats(values: np.ndarray) -> np.ndarray:
 
 def _fits_unevenly(power: np.ndarray, noise: np.ndarray, preamble_length: int) -> np.ndarray:
     """Wrong decisions hide their own errors, which the preamble's symbols cannot."""
-    blocks = _in_blocks(power[:, ::-1]) / noise[:, None]
+    blocks = block_means(power[:, ::-1], _BLOCK) / noise[:, None]
     opening = power[:, :preamble_length].mean(axis=1) / noise
     return (
         (blocks.max(axis=1, initial=0) > _OUTLIER)
@@ -97,7 +92,7 @@ def _fits_unevenly(power: np.ndarray, noise: np.ndarray, preamble_length: int) -
 
 
 def _gain_moves(frames: Synchronised) -> np.ndarray:
-    at, energy = frames.alignment, _in_blocks(squared(frames.symbols))[:, None]
+    at, energy = frames.alignment, block_means(squared(frames.symbols), _BLOCK)[:, None]
     signal, count = at.amplitude[..., None] ** 2, energy.shape[-1]
     residual = frames.residual[..., :count]
     along = frames.power[..., :count] - residual - signal * energy
@@ -117,12 +112,10 @@ def _has_ramp(frames: Synchronised) -> np.ndarray:
     """On the strongest antenna, from the frequency in each piece of the frame."""
     slots = frames.symbols.shape[1]
     products = frames.alignment.of_strongest(frames.samples) * frames.symbols.conj()
-    gains = _in_blocks(products, _COHERENT)
+    gains = block_means(products, _COHERENT)
     length = (gains.shape[1] - 1) // _PIECES
     if not length:
         return np.zeros(len(gains), bool)
-    frequency = np.angle(_in_blocks(gains[:, 1:] * gains[:, :-1].conj(), length)) / _COHERENT
-    time = _COHERENT * length * (np.arange(frequency.shape[1]) - (frequency.shape[1] - 1) / 2)
-    ramp = frequency @ time / (time @ time)
-    error = (frequency - ramp[:, None] * time).std(axis=1, ddof=2) / np.sqrt(time @ time)
+    frequency = np.angle(block_means(gains[:, 1:] * gains[:, :-1].conj(), length)) / _COHERENT
+    ramp, error = fit_ramp(frequency, _COHERENT * length)
     return (np.abs(ramp) > _SURE_RAMP * error) & (np.abs(ramp) * slots**2 / 8 > _LEAST_SAG)

@@ -46,7 +46,7 @@ class Equalised(ByFrame):
     misfit: np.ndarray
     """(frames,) as in `SoftSymbols`."""
     coupling: np.ndarray
-    """(frames,) as in `ChannelFit`."""
+    """(frames,) as in `Branches`."""
     main_delay: np.ndarray
     """(frames, antennas) the delay of the strongest path, in symbols."""
     departures: Departures
@@ -90,7 +90,7 @@ class SegmentedEqualiser:
             known = layout.known[first : end + _TAIL]
             fit, soft = self._turbo.run(window, radio, lead, known, is_jammed)
             departures.append(self._add(whole, fit, soft, slice(begin, end), first))
-            last = fit.radio.times(np.array([layout.slots - first]))[..., 0]
+            last = fit.radio.start + (layout.slots - first) * fit.radio.period
             lead = soft.mean[:, end - _LEAD - first : end - first]
             radio, first = fit.radio.moved_on(end - _LEAD - first), end - _LEAD
         at, whole.departures = whole.alignment, Departures.of_segments(departures)
@@ -107,12 +107,12 @@ class SegmentedEqualiser:
         if first:
             wander += (whole.wander[..., slots.start - 1] - wander[..., own.start - 1])[..., None]
         whole.samples[..., slots], whole.snr[..., slots] = (
-            fit.parts.samples[..., own],
-            fit.parts.snr[..., own],
+            fit.branches.samples[..., own],
+            fit.branches.snr[..., own],
         )
         whole.wander[..., slots], whole.symbols[:, slots] = wander[..., own], soft.hard[:, own]
 
-        energy = echoes.energy_of(fit.paths, self._rolloff).clip(0)
+        energy = echoes.energy_of(fit.paths, self._rolloff)
         echo = echoes.strongest_echo(fit.paths, self._rolloff)
         departures = departures_of(fit, echo, energy)
         departures.step_slot += first
@@ -122,7 +122,7 @@ class SegmentedEqualiser:
 
         share, at = (slots.stop - slots.start) / self._layout.slots, whole.alignment
         whole.spread += share * spread
-        whole.coupling += share * fit.parts.coupling
+        whole.coupling += share * fit.branches.coupling
         whole.misfit += share * soft.misfit
         at.amplitude += share * np.sqrt(energy) * fit.unit
         at.noise += share * fit.noise * fit.unit**2

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout, waveform_of
 from ...model.link import Link
 from ...support.numerics import squared
@@ -14,7 +13,7 @@ from ..acquisition.excision import was_excised
 from ..alignment import Alignment
 from ..matched_filter import MatchedFilter
 from . import echoes
-from .front_end import FrontEnd
+from .front_end import UNFILTERED, FrontEnd
 from .grid import GUARD
 from .segments import SEGMENT
 from .turbo import TurboEqualiser
@@ -49,9 +48,8 @@ class Sounder:
         first = np.floor(at.start[0] - GUARD * self._period)
         self._at.start -= first
         self._is_jammed = was_excised(window, at.start, self._slots * at.period)
-        as_they_are = np.eye(kernels.LANES, dtype=np.float32)[[kernels.LANES // 2 - 1] * 2]
         count = round((self._slots + 2 * GUARD) * self._period)
-        self._samples = window.original().resample(as_they_are, first, 1, count)
+        self._samples = window.original().resample(UNFILTERED, first, 1, count)
 
     def measure(self) -> Sounding:
         """Of the frame and the symbols around it."""

@@ -76,7 +76,7 @@ class TurboEqualiser:
 
     def _is_stuck(self, fit: ChannelFit, soft: SoftSymbols) -> np.ndarray:
         """Whether some decisions look wrong, and more so than the lead's noise explains."""
-        snr, misses = fit.parts.snr.sum(axis=1), squared(soft.output - soft.hard)
+        snr, misses = fit.branches.snr.sum(axis=1), squared(soft.output - soft.hard)
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
         growth = np.exp(np.average(growth, axis=1, weights=fit.mean_snr + 1e-30)).clip(1)
         level, excess = (
@@ -103,42 +103,48 @@ class TurboEqualiser:
                 break
             stretch = Stretch(window, self._filter, known[:end])
             fit = open_stretch(stretch, radio, lead, is_jammed, self._is_circular, approach)
-            soft = self._converge(stretch, fit, lead.shape[1], given[:, :end], _FIRST_PASSES)
+            fit, soft = self._converge(stretch, fit, lead.shape[1], given[:, :end], _FIRST_PASSES)
             radio, lead, lead_noise = fit.radio, soft.mean, np.minimum(lead_noise, fit.lead_noise)
         stretch = Stretch(window, self._filter, known)
         fit = open_stretch(stretch, radio, lead, is_jammed, self._is_circular, approach)
-        soft = self._converge(stretch, fit, lead.shape[1], given, _MOST_PASSES)
+        fit, soft = self._converge(stretch, fit, lead.shape[1], given, _MOST_PASSES)
         fit.lead_noise = np.minimum(lead_noise, fit.lead_noise)
         return fit, soft
 
     def _converge(
         self, stretch: Stretch, fit: ChannelFit, lead: int, known: np.ndarray, passes: int
-    ) -> SoftSymbols:
-        """Improve `fit`, which was made from the first `lead` slots, in place."""
-        branches = fit.branches(fit.phase - fit.phase[..., :1])
+    ) -> tuple[ChannelFit, SoftSymbols]:
+        """Improve `fit`, which was made from the first `lead` slots."""
+        branches = fit.wandering(fit.phase - fit.phase[..., :1])
         doubt = frequency_doubt(fit.mean_snr, lead) + (BIN_ERROR / lead) ** 2
         soft = self._decider.decide(
             branches, known, self._decider.search(branches, known, doubt), may_slip=True
         )
         moving = np.arange(len(fit))
         for _ in range(passes):
-            some, before = fit[moving], soft[moving]
-            refine(stretch, some, before, self._points, self._nominal)
+            is_all = len(moving) == len(fit)
+            some, before = (fit, soft) if is_all else (fit[moving], soft[moving])
+            some = refine(stretch, some, before, self._points, self._nominal)
             wander, spread = some.wander()
             motion = Motion(spread, frequency_doubt(some.mean_snr, known.shape[1]), np.zeros(1))
-            after = self._decider.decide(some.branches(wander), known[moving], motion)
+            after = self._decider.decide(some.wandering(wander), known[moving], motion)
             is_cleaner = (some.noise < _CLEANER * fit.noise[moving]).any(axis=1)
             # On wrong decisions the fit can run away.
             is_sound = after.misfit < _RUNAWAY * np.maximum(
                 before.misfit, _DOUBTFUL_FIT * self._edge
             )
             is_sound &= some.noise.max(axis=1) < _MOST_NOISE
-            fit[moving[is_sound]], soft[moving[is_sound]] = some[is_sound], after[is_sound]
-            change = (squared(after.mean - before.mean) * some.parts.snr.sum(axis=1)).mean(axis=1)
+            change = (squared(after.mean - before.mean) * some.branches.snr.sum(axis=1)).mean(
+                axis=1
+            )
+            if is_all and is_sound.all():
+                fit, soft = some, after
+            else:
+                fit[moving[is_sound]], soft[moving[is_sound]] = some[is_sound], after[is_sound]
             moving = moving[is_sound & ((change > _SETTLED) | is_cleaner)]
             if not len(moving):
                 break
-        return soft
+        return fit, soft
 
 
 def _is_misled(fit: ChannelFit, soft: SoftSymbols, known: np.ndarray) -> np.ndarray:
