@@ -151,10 +151,19 @@ def test_a_frame_across_a_marked_gap_is_lost(clean):
     assert found.causes == ["gap"]
 
 
-@pytest.mark.parametrize(("offset", "cause"), [(-20, "no-preamble"), (600, "gap")])
-def test_a_stretch_of_zeros_costs_one_frame(clean, offset, cause):
+@pytest.mark.parametrize(
+    ("offset", "length", "cause"),
+    [
+        (-20, 250, "no-preamble"),
+        (600, 250, "gap"),
+        (350, 400, "gap"),
+        (750, 160, "gap"),
+        (450, 80, "gap"),
+    ],
+)
+def test_a_stretch_of_zeros_costs_one_frame(clean, offset, length, cause):
     samples, at = clean.samples, int(clean.starts[2, 0]) + offset
-    samples[at : at + 250] = 0
+    samples[at : at + length] = 0
     found = receive(clean.link, samples)
     assert np.array_equal(found.indices, np.delete(clean.payloads, 2, axis=0))
     assert found.causes == [cause]

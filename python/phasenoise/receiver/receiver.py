@@ -31,6 +31,7 @@ from .synchronisation.carrier_recovery import spreads_of
 from .synchronisation.synchroniser import Synchronised, Synchroniser
 from .synchronisation.timing import MAX_DRIFT
 from .validation import frame_validation
+from .validation.dropouts import has_dropout
 from .validation.unframed_signal import UnframedSignal
 from .validation.validator import Outcome, Validator
 
@@ -259,7 +260,9 @@ class Receiver:
         if is_excised.any():
             again = Candidates(at[is_excised], candidates.centres[is_excised], candidates.pending)
             frames.replace(is_excised, self._synchroniser.synchronise(original, again))
-        return self._equaliser.improve(original, at, frames, is_excised)
+        equalised = self._equaliser.improve(original, at, frames, is_excised)
+        equalised.is_cut_off |= has_dropout(original, at, self._layout)
+        return equalised
 
     def _retire(self, end: int) -> list[Loss]:
         """Let go of the samples before the next frame, and report any signal left in them."""
