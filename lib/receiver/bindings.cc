@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 #include <optional>
 #include <tuple>
 
@@ -70,7 +71,16 @@ py::array_t<int64_t> store(const Input<Complex>& samples, py::array planes, ssiz
   std::fill_n(counts, antennas, 0);
   {
     py::gil_scoped_release release;
-    split_planes(samples.data(), count, antennas, out + offset, capacity, counts);
+    constexpr ssize_t kRun = 1 << 13;
+    std::mutex mutex;
+    for_each_row((count + kRun - 1) / kRun, kRun * antennas, [&](ssize_t run) {
+      const ssize_t first = run * kRun;
+      std::vector<int64_t> found(antennas);
+      split_planes(samples.data() + first * antennas, std::min(kRun, count - first), antennas,
+                   out + offset + first, capacity, found.data());
+      const std::lock_guard lock(mutex);
+      for (ssize_t m = 0; m < antennas; ++m) counts[m] += found[m];
+    });
   }
   return unusable;
 }

@@ -19,6 +19,16 @@ def window_of(samples):
     return window
 
 
+def test_storing_zeroes_and_counts_what_is_unusable():
+    samples = noise(40_001, 3).astype(np.complex64)
+    expected, places = samples.copy(), ([0, 8191, 8192, 40_000], [0, 2, 2, 2])
+    samples[places], expected[places] = [np.nan, np.inf, 2e12j, np.nan], 0
+    window = window_of(samples)
+    planes = window.excerpts(np.zeros(3), len(samples))
+    assert np.array_equal(planes[:, 0] + 1j * planes[:, 1], expected.T)
+    assert window.unusable.tolist() == [1, 0, 3]
+
+
 def filtered(samples, times, frequency, period):
     """The matched filter, term by term."""
     numbers = np.arange(len(samples))

@@ -33,7 +33,10 @@ class PathFit:
         delays = np.arange(-steps, steps + 1)[:, None]
         times = lags * _DELAYS_PER_SYMBOL - delays
         shape = pulse.raised_cosine(np.arange(times.max() + 1) / _DELAYS_PER_SYMBOL, rolloff)
-        copies = np.array([np.convolve(taps, preamble, "valid") for taps in shape[abs(times)]])
+        shifted = np.lib.stride_tricks.sliding_window_view(
+            np.pad(preamble, self.length - 1), self.length
+        )
+        copies = serial_matmul(shape[abs(times)], shifted[::-1].astype(complex))
         copies /= np.linalg.norm(copies, axis=1, keepdims=True)
         self._copies = copies.conj().T.astype(np.complex64)
         self._overlaps = serial_matmul(copies, copies.conj().T).astype(np.complex64)

@@ -9,6 +9,7 @@ import functools
 import math
 
 import numpy as np
+from scipy import fft
 
 from ...model.frame_layout import FrameLayout
 from ...support.numerics import phasors, product, squared
@@ -18,6 +19,7 @@ from .fine_search import FineSearch, Match
 _RIVAL_SHARE = 0.35  # of the true match; a lesser one cannot win on the grid, even beside silence
 _MOST_RIVALS = 32  # that are tried at once; those beyond are reached in several moves
 _FARTHEST = 256  # symbols
+_LAGS_AT_ONCE = 16  # which bounds the memory that a long preamble takes
 _OVERSAMPLING = 16  # of the bins, so that a rival's frequency loses it under 0.1%
 _FINALISTS = 3  # the true place, and a rival on each side
 _DATA = 24  # symbols after the preamble; the preamble's phase holds for no more
@@ -100,10 +102,15 @@ class Rivals:
         size, peaks = round(_OVERSAMPLING / bin_width), []
         turns = np.fft.fftfreq(size, 1.0)
         is_possible = np.abs(turns) <= 2 * self._farthest_offset
-        for lag in range(1, min(len(preamble) // 2, _FARTHEST) + 1):
-            products = self._fine.piece_products(np.pad(preamble[lag:], (0, lag)))
-            shares = squared(np.fft.fft(products, size)).sum(axis=0) / squared(preamble).sum()
-            best = (shares * is_possible).argmax()
-            if shares[best] > _RIVAL_SHARE and abs(turns[best]) * len(preamble) > _LEAST_TURN:
-                peaks += [(shares[best], lag, turns[best]), (shares[best], -lag, -turns[best])]
+        turns = turns[is_possible]
+        lags = np.arange(1, min(len(preamble) // 2, _FARTHEST) + 1)
+        padded, energy = np.pad(preamble, (0, len(lags))), squared(preamble).sum()
+        for some in np.split(lags, range(_LAGS_AT_ONCE, len(lags), _LAGS_AT_ONCE)):
+            products = self._fine.piece_products(padded[some[:, None] + np.arange(len(preamble))])
+            shares = squared(fft.fft(products, size)[..., is_possible]).sum(axis=1) / energy
+            for lag, share, turn in zip(
+                some.tolist(), shares.max(axis=1), turns[shares.argmax(axis=1)], strict=True
+            ):
+                if share > _RIVAL_SHARE and abs(turn) * len(preamble) > _LEAST_TURN:
+                    peaks += [(share, lag, turn), (share, -lag, -turn)]
         return peaks
