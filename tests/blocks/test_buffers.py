@@ -165,3 +165,11 @@ def test_a_small_max_output_buffer_holds_before_another_of_our_blocks(monkeypatc
     flowgraph.stop()
     flowgraph.wait()
     assert channel.nitems_written(0) - last.nitems_read(0) < 4200
+
+
+def test_a_block_takes_all_that_waits_in_one_call():
+    block, sizes = pn.oscillator(pn.FreeRunning(0), 1e6), []
+    work = block.work
+    block.work = lambda inputs, outputs: sizes.append(len(inputs[0])) or work(inputs, outputs)
+    through(block, [np.ones(1000, np.complex64)], [(np.complex64, 1)])
+    assert sizes == [1000]  # and not 512, 256 and so on

@@ -179,14 +179,20 @@ class _Block(KeptAlive):
         """Log a warning in this block's name."""
         log.warning(f"%s: {message}", self._label, *values)
 
-    def handle_general_work(self, space: int, *arguments: Any) -> int:
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asked for more than is there, the scheduler halves its offer and calls again, and again.
+        return [1] * ninputs
+
+    def handle_general_work(self, space: int, waiting: list[int], *ports: Any) -> int:
         if self.error:
             return WORK_DONE
+        if not isinstance(self, gr.basic_block):
+            space = min([space, *waiting])
         if self._pace:
             space = self._pace.room(space)
         siblings, began = self._siblings, time.monotonic()
         siblings.computing.add(id(self))
-        result = self._guarded(self._call_work, space, *arguments)
+        result = self._guarded(self._call_work, space, waiting, *ports)
         siblings.busy_seconds += time.monotonic() - began
         siblings.computing.discard(id(self))
         return result
@@ -260,9 +266,6 @@ class GeneralBlock(_Block, gr.basic_block):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
 
 
 class Tunable:

@@ -5,12 +5,13 @@ does for a thousand symbols.
 """
 
 import ctypes
+import sys
 from collections.abc import Iterable
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+_Memory: Any = ctypes.c_char * sys.maxsize  # one type for any length, as making one is slow
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -20,13 +21,7 @@ def as_arrays(
     capsules: Iterable[Any], kinds: Iterable[np.dtype], counts: Iterable[int]
 ) -> list[np.ndarray]:
     """For each pointer that the scheduler gives, a view of `count` items of its port's type."""
-    arrays = []
-    for capsule, kind, count in zip(capsules, kinds, counts, strict=False):
-        interface = {
-            "data": (_address_in(capsule, None), False),
-            "typestr": kind.base.str,
-            "shape": (count, *kind.shape),
-            "version": 3,
-        }
-        arrays.append(np.asarray(SimpleNamespace(__array_interface__=interface)))
-    return arrays
+    return [
+        np.ndarray(count, kind, _Memory.from_address(_address_in(capsule, None)))
+        for capsule, kind, count in zip(capsules, kinds, counts, strict=False)
+    ]

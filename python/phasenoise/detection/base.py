@@ -28,6 +28,9 @@ class Decisions(NamedTuple):
     @classmethod
     def in_a_row(cls, parts: Sequence[Self], bits: int) -> Self:
         """The decisions of `parts` one after another: indices (items,), llrs (items, bits)."""
+        if len(parts) == 1:
+            indices, llrs, dropped = parts[0]
+            return cls(indices.ravel(), llrs.reshape(indices.size, bits), dropped)
         parts = parts or [cls.blank((0,), bits)]
         return cls(
             np.concatenate([part.indices.ravel() for part in parts]),
