@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from gnuradio import phasenoise as pn
-from gnuradio.phasenoise.detection import scale_watch
+from gnuradio.phasenoise.detection import scale, scale_watch
 from gnuradio.phasenoise.detection.registry import make_detector
 from gnuradio.phasenoise.detection.scale import contradiction
 from random_links import any_link
@@ -124,6 +124,23 @@ def test_no_false_alarm_on_any_link():
         for samples in (pilots, data) if seed % 2 else ():
             samples[random.random(samples.shape) < 0.3] = random.choice([0, np.nan, np.inf])
         assert contradiction(link, pilots, data) is None, link
+
+
+def test_chance_on_a_large_array_spares_the_measures(monkeypatch):
+    monkeypatch.setattr(scale, "_measures", None)
+    link = pn.Link(antennas=1024, data_symbols=1)
+    for seed in range(8):  # in a third of them, some antenna is 3.5 standard errors out
+        assert contradiction(link, *pn.emulate(link, 64, seed)[:2]) is None
+
+
+def test_pilots_that_chance_explains_do_not_excuse_the_data():
+    link = pn.Link(antennas=256, data_symbols=1, channel="constant", snr_db=20)
+    pilots, data, _ = pn.emulate(link, 64)
+    standard_error = np.sqrt(201 / 64)
+    pilots[:, 7] *= np.sqrt((101 + 4.2 * standard_error) / np.mean(abs(pilots[:, 7]) ** 2))
+    assert contradiction(link, pilots, data) is None
+    data[..., 7] *= 1.2
+    assert "antenna 7 " in contradiction(link, pilots, data)
 
 
 def test_no_alarm_for_what_does_no_harm():

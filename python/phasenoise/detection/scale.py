@@ -79,7 +79,7 @@ def contradiction(link: Link, pilots: np.ndarray, data: np.ndarray) -> str | Non
         pilots: (frames, antennas), of consecutive frames.
         data: (frames, slots, antennas), from the start of the first few of those frames.
     """
-    if link.data_symbols <= _SHORT_FRAME and _look_right(link, pilots):
+    if link.data_symbols <= _SHORT_FRAME and _look_right(link, pilots, data):
         return None
     measures = [m for m in _measures(link, pilots, data) if m.draws.any()]
     if not measures:
@@ -105,23 +105,39 @@ def contradiction(link: Link, pilots: np.ndarray, data: np.ndarray) -> str | Non
     )
 
 
-@lru_cache(maxsize=32)
-def _pilot_model(link: Link) -> tuple[np.ndarray, np.ndarray]:
-    """For each antenna, one over a pilot's rms, and its squared mean power over the variance."""
-    snr = abs(link.amplitudes) ** 2
-    steadiness = (1 + snr) ** 2 / (1 + 2 * snr) if link.channel == "constant" else np.ones_like(snr)
-    return 1 / (link.noise_rms * np.sqrt(1 + snr)), steadiness
-
-
-def _look_right(link: Link, pilots: np.ndarray) -> bool:
+def _look_right(link: Link, pilots: np.ndarray, data: np.ndarray) -> bool:
     """A quick look, which spares most calls the measures."""
-    scale, steadiness = _pilot_model(link)
-    amplitudes = abs(pilots) * scale
-    ratios = np.einsum("fm,fm->m", amplitudes, amplitudes) / len(pilots)
-    if not 0 < ratios.min() <= ratios.max() < np.inf:
+    miss = _worst_miss(link, pilots, are_data=False)
+    if miss < _PLAINLY_RIGHT:
+        return True
+    # One of many antennas is often that far out by chance, and as seldom beyond this. That is too
+    # near to surprise a measure of power, if the data are as near. With few fades the noise may.
+    by_chance = math.sqrt(_PLAINLY_RIGHT**2 + 2 * math.log(link.antennas))
+    if miss >= by_chance or len(pilots) < _MANY_FADES or has_lasting_fade(link):
         return False
-    misses = (ratios - 1) * np.sqrt(len(pilots) * steadiness / np.sqrt(ratios))
-    return max(abs(misses).max(), abs(misses.sum()) / math.sqrt(len(misses))) < _PLAINLY_RIGHT
+    return _worst_miss(link, data.reshape(-1, link.antennas), are_data=True) < by_chance
+
+
+def _worst_miss(link: Link, samples: np.ndarray, are_data: bool) -> float:
+    """How many standard errors the power of an antenna, or of all, is from the link's."""
+    power, steadiness = _power_model(link, are_data)
+    with np.errstate(over="ignore"):
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        sums = np.einsum("km,km->m", parts, parts)
+        ratios = (sums[::2] + sums[1::2]) / (len(samples) * power)
+    if not 0 < ratios.min() <= ratios.max() < np.inf:
+        return math.inf
+    misses = (ratios - 1) * np.sqrt(len(samples) * steadiness / np.sqrt(ratios))
+    return max(abs(misses).max(), abs(misses.sum()) / math.sqrt(len(misses)))
+
+
+@lru_cache(maxsize=32)
+def _power_model(link: Link, of_data: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each antenna, a sample's mean power, and the square of that over its variance."""
+    energy = np.average(abs(link.points) ** 2, weights=link.priors) if of_data else 1
+    snr = abs(link.amplitudes) ** 2 * energy
+    steadiness = (1 + snr) ** 2 / (1 + 2 * snr) if link.channel == "constant" else np.ones_like(snr)
+    return link.noise_rms**2 * (1 + snr), steadiness
 
 
 def _difference(ratio: float) -> str:
