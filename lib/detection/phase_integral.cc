@@ -19,18 +19,26 @@ double log_i0_of_sum(double a, double b, double angle) {
   return log_scaled_i0(size) - (size + a + b > 0 ? 4 * a * b * sine * sine / (size + a + b) : 0);
 }
 
-// The paper's series, divided by its first term.
+// From which order on I_l(x) / I_0(x) adds up to less than exp(-50). These are the odds of a
+// difference of two Poisson counts, so Bernstein's inequality bounds their tail.
+double negligible_order(double x) { return 40 + std::sqrt(120 * x); }
+
+// The paper's series, divided by its first term. It is Horner's rule in exp(j zeta), whose rounding
+// error grows with the order, where that of Clenshaw's recurrence grows with its square.
 template <class T>
 double series_in(const AccumulatedLaw& law, T a, T b, T zeta) {
-  const size_t terms = law.alphas.size();
+  const size_t terms = std::min<double>(law.alphas.size(), negligible_order(std::min(a, b)));
   std::vector<T> of_a(terms, 1.0), of_b(terms);
   if (a != kSharpReference) bessel_ratios(a, terms, of_a.data());
   bessel_ratios(b, terms, of_b.data());
-  T sum = 0;
+  const T cosine = std::cos(zeta), sine = std::sin(zeta);
+  T re = 0, im = 0;
   for (size_t l = terms; l > 0; --l) {
-    sum = of_a[l - 1] * of_b[l - 1] * (law.alphas[l - 1] * std::cos(l * zeta) + sum);
+    const T ratio = of_a[l - 1] * of_b[l - 1], inner = re + law.alphas[l - 1];
+    re = inner * (ratio * cosine) - im * (ratio * sine);
+    im = inner * (ratio * sine) + im * (ratio * cosine);
   }
-  return 1 + 2 * sum;
+  return 1 + 2 * re;
 }
 
 double series(const AccumulatedLaw& law, double a, double b, double zeta) {
