@@ -90,6 +90,7 @@ class AmplitudeCosts {
                  HWY_ATTR { return gain->get(lane) * trim; };
     };
     CombineFading(slot, lanes, weight_of, terms);
+    SplitProducts(lanes, terms, slot.receiver.oscillators.size());
   }
 
   // What it costs on top that the antennas of one oscillator have to share their phase.

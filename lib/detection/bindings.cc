@@ -161,6 +161,7 @@ void bind_detection(py::module_ module) {
       .value("VALUE_IN_FLOAT", Probe::kValueInFloat)
       .value("VALUE_IN_DOUBLE", Probe::kValueInDouble)
       .value("SLOPE", Probe::kSlope)
+      .value("SLOPE_OF_PRODUCT", Probe::kSlopeOfProduct)
       .value("ENVELOPE", Probe::kEnvelope);
   py::enum_<Rule>(module, "Rule")
       .value("ML", Rule::kMl)

@@ -33,23 +33,48 @@ constexpr double kUnbounded = 1e20;
 template <class T>
 constexpr double kRounding = sizeof(T) == sizeof(float) ? 2e-5 : 1e-12;
 
-// A bound that lacks its term LogScaledI0(size). That is half of a long chain of dependent steps,
-// and the processor overlaps many short chains better, so it is added in a loop of its own.
+// A bound that lacks a function of `size`, which its form's AddRests adds. That is half of a long
+// chain of dependent steps, and the processor overlaps many short chains better.
 template <class V>
 struct PartBound {
   Bound<V> bound;
   V size;
 };
 
-// Von Mises with a sharp reference, where the closed form is exact.
+// Von Mises with a sharp reference, where the closed form is exact. For u = sqrt(x^2 + 9), ln I0(x)
+// is u - ln(u) / 2 plus a short polynomial in 1 / u, within 1e-6.
 template <class V>
 struct ExactForm {
   HWY_INLINE explicit ExactForm(const AccumulatedLaw& law)
       : kappa(Splat<V>(law.kappa)), norm(Splat<V>(law.log_scaled_i0_of_kappa)) {}
 
+  // As in I0OfSum, u - kappa - b comes from the chords, so that nothing cancels.
   HWY_INLINE PartBound<V> operator()(const Term<V>& term, Complex<V> point) const {
-    const I0OfSum<V> sum(kappa, term.b, Norm(term.direction - point), Norm(term.direction + point));
-    return {{hn::Neg(norm) - sum.shortfall, Splat<V>(0)}, sum.size};
+    const V product = kappa * term.b, gap = kappa - term.b, nine = Splat<V>(9);
+    const V u =
+        hn::Sqrt(hn::MulAdd(product, Norm(term.direction + point), hn::MulAdd(gap, gap, nine)));
+    const V excess =
+        hn::NegMulAdd(product, Norm(term.direction - point), nine) / (u + (kappa + term.b));
+    return {{excess - norm, Splat<V>(0)}, u};
+  }
+
+  // One logarithm serves all, from the product of the mantissas and the sum of the exponents.
+  static HWY_INLINE V AddRests(V sum, const V* sizes, size_t count) {
+    const hn::DFromV<V> d;
+    const hn::RebindToSigned<decltype(d)> di;
+    constexpr int kMantissaBits = std::numeric_limits<hn::TFromV<V>>::digits - 1;
+    V mantissas = Splat<V>(1);
+    auto exponents = hn::Zero(di);
+#pragma GCC unroll 1
+    for (const V* u = sizes; u < sizes + count; ++u) {
+      const auto bits = hn::BitCast(di, *u);
+      const auto exponent = hn::ShiftRight<kMantissaBits>(bits - hn::BitCast(di, Splat<V>(1)));
+      mantissas = mantissas * hn::BitCast(d, bits - hn::ShiftLeft<kMantissaBits>(exponent));
+      exponents = exponents + exponent;
+      sum = sum + Polynomial(1.0 / *u, {-0.918937838, -4.3753344, 2.33871592, -10.2628188,
+                                        21.2562406, -111.160109, 274.922405, -295.594485});
+    }
+    return sum - hn::MulAdd(hn::ConvertTo(d, exponents), Splat<V>(M_LN2), FastLog(mantissas)) * 0.5;
   }
 
   V kappa, norm;
@@ -106,6 +131,12 @@ struct NarrowForm {
     return {{upper, slack}, sum.size};
   }
 
+  static HWY_INLINE V AddRests(V sum, const V* sizes, size_t count) {
+#pragma GCC unroll 1
+    for (size_t k = 0; k < count; ++k) sum = sum + LogScaledI0(sizes[k]);
+    return sum;
+  }
+
   V kappa, norm, steepness;
   V shift_error, width_error, tail_error;  // zero if the law is its own twin
 };
@@ -124,8 +155,12 @@ template <class T>
 constexpr size_t kMostTerms = sizeof(T) == sizeof(float) ? 64 : 768;
 
 // Runs down I_l(x) = ratio^l value, up to a factor, with no division and no overflow.
-template <class V, int kDepth = sizeof(hn::TFromV<V>) == sizeof(float) ? 7 : 22>
+template <class V>
 struct ScaledBessel {
+  static constexpr int kDepth = sizeof(hn::TFromV<V>) == sizeof(float) ? 7 : 22;
+
+  ScaledBessel() = default;
+
   HWY_INLINE ScaledBessel(V x, size_t order) {
     scale = 1.0 / (x + static_cast<double>(order));
     ratio = x * scale;
@@ -145,8 +180,21 @@ struct ScaledBessel {
     }
   }
 
-  HWY_INLINE void StepDown(V twice_order) {
-    const V next = hn::MulAdd(twice_order * scale, value, ratio_squared * above);
+  // Starts from an upper bound of Amos's kind on I_(order + 1) / I_order, not from the fraction.
+  static HWY_INLINE ScaledBessel Roughly(V x, V order) {
+    ScaledBessel start;
+    start.scale = 1.0 / (x + order);
+    start.ratio = x * start.scale;
+    start.ratio_squared = start.ratio * start.ratio;
+    start.value =
+        (hn::Sqrt(hn::MulAdd(x, x, (order + 0.5) * (order + 1.5))) + (order + 0.5)) * start.scale;
+    start.above = Splat<V>(1);
+    return start;
+  }
+
+  // `rise` is twice the order times `scale`.
+  HWY_INLINE void StepDown(V rise) {
+    const V next = hn::MulAdd(rise, value, ratio_squared * above);
     above = value;
     value = next;
   }
@@ -178,8 +226,8 @@ HWY_NOINLINE void AddSeries(const std::complex<double>* directions,
     if (l <= cut.terms) {
       weights[l - 1] = (sharp ? of_b.value : of_a.value * of_b.value) * law.alphas[l - 1];
     }
-    of_b.StepDown(twice_order);
-    if (!sharp) of_a.StepDown(twice_order);
+    of_b.StepDown(twice_order * of_b.scale);
+    if (!sharp) of_a.StepDown(twice_order * of_a.scale);
   }
   const V ratio = sharp ? of_b.ratio : of_a.ratio * of_b.ratio, ratio_squared = ratio * ratio;
   const V scale = 2.0 / (sharp ? of_b.value : of_a.value * of_b.value);
@@ -236,8 +284,7 @@ HWY_NOINLINE void AddTerms(const Receiver& receiver, const Receiver::Ring& ring,
           upper = upper + part.bound.upper, slack = slack + part.bound.slack;
           sizes[g] = part.size;
         }
-#pragma GCC unroll 1
-        for (size_t g = 0; g < some; ++g) upper = upper + LogScaledI0(sizes[g]);
+        upper = form.AddRests(upper, sizes, some);
         bounds[p] = {bounds[p].upper + upper, bounds[p].slack + slack};
       }
     }

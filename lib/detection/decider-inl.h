@@ -87,33 +87,63 @@ class Decider {
 
   void SoftInFloat(const Slot& slot, size_t frames, int32_t* indices, float* llrs, size_t stride,
                    bool rough) {
-    const size_t count = slot.receiver.points.size(), bits = slot.receiver.bits();
     // Only a narrow law's bounds are as close in float as in double.
     rough &= slot.AllLaws([](const AccumulatedLaw& law) { return law.is_narrow; });
-    Row rows[kMaxBits];
     for (size_t lane = 0; lane < frames; lane += kFloatStep) {
-      const Bound<Floats>* bounds = floats_.Evaluate(slot, lane);
-      const auto settled = LlrsFromBounds(bounds, count, rough, rows);
-      StoreIndices(indices + lane,
-                   hn::IfThenElse(settled, ClearWinner(bounds, count), Splat<Floats>(-1)));
-      for (size_t bit = 0; bit < bits; ++bit) {
-        for (size_t k = 0; k < std::min(kFloatStep, frames - lane); ++k) {
-          llrs[(lane + k) * stride + bit] = rows[bit].values[k];
-        }
-      }
+      SettleLlrs(slot.receiver, floats_.Evaluate(slot, lane), std::min(kFloatStep, frames - lane),
+                 indices + lane, llrs + lane * stride, stride, rough);
     }
+  }
+
+  // Writes what `bounds` tell of their first `frames`, where the index is -1.
+  HWY_NOINLINE static void SettleLlrs(const Receiver& receiver, const Bound<Floats>* bounds,
+                                      size_t frames, int32_t* indices, float* llrs, size_t stride,
+                                      bool rough) {
+    const size_t count = receiver.points.size(), bits = receiver.bits();
+    Row rows[kMaxBits];
+    int32_t winners[kFloatStep];
+    const auto settled = LlrsFromBounds(bounds, count, rough, rows);
+    StoreIndices(winners, hn::IfThenElse(settled, ClearWinner(bounds, count), Splat<Floats>(-1)));
+    for (size_t k = 0; k < frames; ++k) {
+      if (indices[k] >= 0) continue;
+      indices[k] = winners[k];
+      for (size_t bit = 0; bit < bits; ++bit) llrs[k * stride + bit] = rows[bit].values[k];
+    }
+  }
+
+  // Less the highest of them, bounds are small enough for float wherever they matter.
+  const Bound<Floats>* Narrowed(const Bound<Doubles>* bounds, size_t count) {
+    const auto narrowed = [](Doubles value) HWY_ATTR {
+      float values[kFloatStep] = {};
+      StoreTo(values + 0, hn::DemoteTo(hn::Rebind<float, hn::DFromV<Doubles>>(), value));
+      return LoadFloats<Floats>(values);
+    };
+    Doubles top = bounds[0].upper;
+    for (size_t p = 1; p < count; ++p) top = hn::Max(top, bounds[p].upper);
+    narrowed_.resize(count);
+    for (size_t p = 0; p < count; ++p) {
+      narrowed_[p] = {narrowed(bounds[p].upper - top), narrowed(bounds[p].slack)};
+    }
+    return narrowed_.data();
   }
 
   // The last two tiers, for the indices that are -1. `llrs` may be null.
   void InDouble(const Slot& slot, size_t frames, int32_t* indices, float* llrs, size_t stride,
                 bool rough) {
     constexpr size_t kStep = hn::MaxLanes(hn::DFromV<Doubles>());
+    if (std::all_of(indices, indices + frames, [](int32_t index) { return index >= 0; })) return;
     for (size_t lane = 0; lane < frames; lane += kStep) {
-      const Bound<Doubles>* bounds = nullptr;
-      for (size_t k = 0; k < std::min(kStep, frames - lane); ++k) {
+      const size_t some = std::min(kStep, frames - lane);
+      const auto open = std::count(indices + lane, indices + lane + some, -1);
+      if (!open) continue;
+      tally_.unsettled += open;
+      const Bound<Doubles>* bounds = doubles_.Evaluate(slot, lane);
+      if (llrs) {
+        SettleLlrs(slot.receiver, Narrowed(bounds, slot.receiver.points.size()), some,
+                   indices + lane, llrs + lane * stride, stride, rough);
+      }
+      for (size_t k = 0; k < some; ++k) {
         if (indices[lane + k] >= 0) continue;
-        ++tally_.unsettled;
-        if (!bounds) bounds = doubles_.Evaluate(slot, lane);
         TakeLane(slot, bounds, k);
         const Integrate integrate = Integrator(slot, lane + k, false);
         indices[lane + k] = decide(bounds_, integrate);
@@ -164,7 +194,7 @@ class Decider {
   }
 
   HWY_NOINLINE double IntegratePoint(size_t point) {
-    if (!std::exchange(evaluated_, true)) one_.Evaluate(*slot_, lane_);
+    if (!std::exchange(evaluated_, true)) one_.Evaluate(*slot_, lane_, false);
     ++tally_.integrated;
     return one_.Integrate(*slot_, lane_, point);
   }
@@ -175,6 +205,7 @@ class Decider {
   Likelihood<Floats> floats_;
   Likelihood<Doubles> doubles_;
   Likelihood<OneDouble> one_;
+  std::vector<Bound<Floats>> narrowed_;
   PointBounds bounds_;
   const Slot* slot_ = nullptr;  // with lane_, the symbol that Integrator was last asked for
   size_t lane_ = 0;

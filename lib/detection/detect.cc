@@ -59,12 +59,12 @@ class Walker {
   // Frames from `begin` up to `end`.
   HWY_NOINLINE Tally Run(size_t begin, size_t end) {
     for (size_t first = begin; first < end; first += kLanes) {
-      frames_ = Frames::InARow(first, std::min(kLanes, end - first));
+      frames_.PutInARow(first, std::min(kLanes, end - first));
       if (learns_ && job_.first_slot > 0) {
         SwapCarry(0);
         whole_reference_ = false;
       } else {
-        whole_reference_ = ReadSlot(receiver_, job_.pilots, frames_, 0, reference_.data());
+        ReadPilots();
         if (job_.pilot_weights) WeighPilots();
       }
       for (size_t slot = 0; slot < job_.slots; ++slot) Step(slot);
@@ -75,6 +75,15 @@ class Walker {
   }
 
  private:
+  void ReadPilots() {
+    whole_reference_ = ReadSlot(receiver_, job_.pilots, frames_, 0, reference_.data(),
+                                whole_reference_ && !learns_);
+  }
+
+  void ReadData(size_t slot) {
+    whole_data_ = ReadSlot(receiver_, job_.data, frames_, slot, data_.data(), whole_data_);
+  }
+
   void WeighPilots() {
     for (size_t m = 0; m < reference_.size(); ++m) {
       for (size_t k = 0; k < frames_.count; ++k) {
@@ -85,13 +94,15 @@ class Walker {
   }
 
   void Step(size_t slot) {
-    const bool whole = ReadSlot(receiver_, job_.data, frames_, slot, data_.data());
+    ReadData(slot);
+    const bool whole = whole_data_ && whole_reference_;
     if (knows_phase_) PointReferenceAtTruth(slot);
-    if (!whole || !whole_reference_) CountDropped();
+    if (!whole) CountDropped();
     int32_t indices[kLanes];
-    Decide(slot, whole && whole_reference_ && !learns_, indices);
+    Decide(slot, whole && !learns_, indices);
     if (learns_) Learn(slot, indices);
     Write(slot, indices);
+    if (defers_) Defer(indices);
   }
 
   bool IsHeuristic() const { return job_.rule == Rule::kLinear || job_.rule == Rule::kHighSnr; }
@@ -128,18 +139,28 @@ class Walker {
 
   void Write(size_t slot, const int32_t* indices) {
     const size_t count = frames_.count, slots = job_.slots;
-    uint8_t* HWY_RESTRICT out = job_.indices + slot;
-    int32_t all = 0;
-    for (size_t k = 0; k < count; ++k) {
-      out[frames_.at[k] * slots] = indices[k];
-      all |= indices[k];
+    uint8_t* HWY_RESTRICT out = job_.indices + Item(0, slot);
+    if (slots == 1 && count == kLanes) {  // a few vector instructions
+      std::copy_n(indices, kLanes, out);
+    } else {
+      for (size_t k = 0; k < count; ++k) out[k * slots] = indices[k];
     }
-    if (all >= 0) return;
-    size_t open[kLanes], found = 0;
-    for (size_t k = 0; k < count; ++k) open[found] = frames_.at[k], found += indices[k] < 0;
-    for (size_t k = 0; k < found; ++k) {
-      deferred_.Add(open[k]);
-      if (deferred_.count == kLanes) DecideDeferred();
+  }
+
+  // Notes the frames whose index is -1. Their loop has no branch, as any may be the one.
+  void Defer(const int32_t* indices) {
+    const size_t first = frames_.at[0], count = frames_.count;
+    for (size_t lane = 0; lane < count; lane += kFloatStep) {
+      const IndexTag d;
+      if (hn::AllFalse(d, hn::LoadU(d, indices + lane) < hn::Zero(d))) continue;
+      size_t open[kFloatStep], found = 0;
+      for (size_t k = lane; k < std::min(lane + kFloatStep, count); ++k) {
+        open[found] = first + k, found += indices[k] < 0;
+      }
+      for (size_t k = 0; k < found; ++k) {
+        deferred_.Add(open[k]);
+        if (deferred_.count == kLanes) DecideDeferred();
+      }
     }
   }
 
@@ -147,12 +168,12 @@ class Walker {
   void DecideDeferred() {
     if (deferred_.count == 0) return;
     frames_ = std::exchange(deferred_, {});
-    ReadSlot(receiver_, job_.pilots, frames_, 0, reference_.data());
-    ReadSlot(receiver_, job_.data, frames_, 0, data_.data());
+    ReadPilots();
+    ReadData(0);
     int32_t indices[kLanes];
     std::fill_n(indices, kLanes, -1);
     decider_.Complete(SlotAt(0, false), frames_.count, indices);
-    Write(0, indices);
+    for (size_t k = 0; k < frames_.count; ++k) job_.indices[frames_.at[k]] = indices[k];
   }
 
   void CountDropped() {
@@ -234,7 +255,7 @@ class Walker {
   const Receiver& receiver_;
   const Job& job_;
   const bool knows_phase_, learns_, defers_;
-  bool whole_reference_ = true;
+  bool whole_reference_ = false, whole_data_ = false;  // read with nothing dropped
   Frames frames_{}, deferred_{};
   std::vector<WeightedRow> reference_, data_;
   LawCache laws_;
@@ -283,11 +304,22 @@ std::pair<double, double> ProbeBounds(Probe what, const AccumulatedLaw& law, dou
   if (what == Probe::kValueInFloat) return ProbeValue(law, sharp, term);
   if (what == Probe::kValueInDouble) return ProbeValue(law, sharp, TermOf<Doubles>(a, b, zeta));
   if (what == Probe::kSlope) {
+    TermRow row{};
+    row.a.set(0, term.a), row.b.set(0, term.b);
     Slope<Floats> slope;
-    WithSlope<Floats>(law, sharp, [&](const auto& slope_of) HWY_ATTR {
-      slope = slope_of(term, Splat<Floats>(2 + 2 * std::cos(zeta)));
-    });
+    ForEachSlope(
+        law, sharp, Lanes::Holding(1), row,
+        PHASENOISE_EACH_VECTOR() { return Splat<Floats>(2 + 2 * std::cos(zeta)); },
+        [&](size_t lane, Slope<Floats> found) HWY_ATTR {
+          if (lane == 0) slope = found;
+        });
     return {hn::GetLane(slope.value - slope.error), hn::GetLane(slope.value + slope.error)};
+  }
+  if (what == Probe::kSlopeOfProduct) {
+    const Slope<Floats> slope = SlopeOfProduct(Splat<Floats>(law.kappa), term.direction * term.b,
+                                               SplatComplex<Floats>(std::complex<double>(1)));
+    const double value = hn::GetLane(slope.value) * b, error = hn::GetLane(slope.error);
+    return {value - error, value + error};
   }
   const Tangent<Floats> joint =
       sharp ? Tangent<Floats>{Splat<Floats>(0), term.b} : TangentOfI0(term.a, term.b);

@@ -31,10 +31,10 @@ struct Tally {
 Tally detect(const Receiver& receiver, const Job& job);
 
 // The bounds behind `detect`, laid open for tests.
-enum class Probe { kValueInFloat, kValueInDouble, kSlope, kEnvelope };
+enum class Probe { kValueInFloat, kValueInDouble, kSlope, kSlopeOfProduct, kEnvelope };
 
 // Lower and upper bounds on log_phase_integral, or on its slope against cos zeta. The envelope
-// has no lower bound.
+// has no lower bound. kSlopeOfProduct is for a von Mises law and a sharp reference.
 std::pair<double, double> probe(Probe what, const AccumulatedLaw& law, double a, double b,
                                 double zeta);
 

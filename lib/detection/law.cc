@@ -102,7 +102,7 @@ AccumulatedLaw::Envelope AccumulatedLaw::enclose() const {
 
 AccumulatedLaw::Rough AccumulatedLaw::roughly() const {
   constexpr size_t kLeastTerms = 6;
-  constexpr double kRecurrenceError = 2.5e-4;  // from starting it with a short continued fraction
+  constexpr double kRecurrenceError = 2.5e-4;  // from starting it with a rough ratio
   Rough cut;
   cut.alphas.resize(std::max(truncate(2e-3, 0).terms, kLeastTerms));
   for (size_t l = 1; l <= alphas.size(); ++l) {

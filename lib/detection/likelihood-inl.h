@@ -21,8 +21,8 @@ class Likelihood {
   // The rounding error of B(s), relative to its terms.
   static constexpr double kAmplitudeRounding = sizeof(T) == sizeof(float) ? 2e-6 : 1e-14;
 
-  // Bounds every point for the frames from `lane` on.
-  const Bound<V>* Evaluate(const Slot& slot, size_t lane) {
+  // Bounds every point for the frames from `lane` on. Without `phases` it only prepares Integrate.
+  const Bound<V>* Evaluate(const Slot& slot, size_t lane, bool phases = true) {
     const Receiver& receiver = slot.receiver;
     const size_t rings = receiver.rings.size();
     terms_.resize(receiver.oscillators.size());
@@ -35,7 +35,7 @@ class Likelihood {
     for (size_t r = 0; r < rings; ++r) {
       const Receiver::Ring& ring = receiver.rings[r];
       amplitude_parts_[r] = SelectRing(slot, lane, ring.radius);
-      for (size_t g = 0, end = 0; g < terms_.size(); g = end) {
+      for (size_t g = 0, end = 0; phases && g < terms_.size(); g = end) {
         while (end < terms_.size() && receiver.oscillators[end].law == receiver.oscillators[g].law)
           ++end;
         AddTerms(receiver, ring, slot.law(g), slot.sharp, &terms_[g], end - g, bounds_.data());
@@ -108,6 +108,11 @@ class Likelihood {
         for (int32_t m : receiver.oscillators[g].antennas) {
           const auto reference = slot.reference[m].template get<V>(lane);
           const auto data = slot.data[m].template get<V>(lane);
+          if (slot.unweighted && !amplitude_matters) {
+            sum = AddScaled(sum, ConjTimes(reference, data),
+                            usual_shares_(slot, m, Splat<V>(energy)));
+            continue;
+          }
           const auto [precision, share] = FadingWeight<V>(slot, m, lane, Splat<V>(energy));
           sum = AddScaled(sum, ConjTimes(reference, data), share);
           if (!amplitude_matters) continue;
@@ -179,6 +184,7 @@ class Likelihood {
   std::vector<Term<V>> terms_;
   std::vector<Bound<V>> bounds_;
   std::vector<AmplitudePart> amplitude_parts_;
+  UsualShares<V> usual_shares_;
   V energy_, strength_;
 };
 

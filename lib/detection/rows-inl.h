@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <vector>
 
 #include "detection/receiver.h"
@@ -52,11 +53,10 @@ struct WeightedRow : ComplexRow {
 };
 
 // Scales a sample to unit noise. `poison` is not finite once a sample is not.
-HWY_INLINE void Whiten(Complex<Floats> value, float whitening, size_t lane, WeightedRow& row,
+HWY_INLINE void Whiten(Complex<Floats> value, float whitening, size_t lane, ComplexRow& row,
                        Floats& poison) {
   value = value * hn::Set(FloatTag(), whitening);
   row.set(lane, value);
-  row.weight.set(lane, Splat<Floats>(1));
   poison = poison + (value.re + value.im);
 }
 
@@ -111,10 +111,15 @@ HWY_INLINE void ReadPair(const Sample* const* frames, size_t first, const float*
 // Which frame each lane holds. Lanes past `count` repeat the last.
 struct Frames {
   static Frames InARow(size_t first, size_t count) {
-    Frames frames{count, {}};
-    for (size_t lane = 0; lane < kLanes; ++lane)
-      frames.at[lane] = first + std::min(lane, count - 1);
+    Frames frames;
+    frames.PutInARow(first, count);
     return frames;
+  }
+
+  void PutInARow(size_t first, size_t frames) {
+    count = frames;
+    std::iota(at, at + kLanes, first);
+    std::fill(at + count, at + kLanes, first + count - 1);
   }
 
   void Add(size_t frame) { std::fill(at + count++, at + kLanes, frame); }
@@ -124,9 +129,10 @@ struct Frames {
 };
 
 // Reads one slot of up to kFrames frames. Returns false if a sample may have been dropped.
+// Rows that `are_whole` have weights of 1 already, which spares a third of the stores.
 template <size_t kFrames = kLanes>
 bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames& which, size_t slot,
-              WeightedRow* HWY_RESTRICT rows) {
+              WeightedRow* HWY_RESTRICT rows, bool are_whole = false) {
   const FloatTag d;
   const size_t antennas = receiver.antennas(), frames = which.count;
   const float* whitening = receiver.whitening.data();
@@ -137,16 +143,23 @@ bool ReadSlot(const Receiver& receiver, const SampleView& samples, const Frames&
   [[maybe_unused]] const ptrdiff_t ahead =
       slot + 1 < samples.slots ? samples.slot_stride
                                : lanes * samples.frame_stride - slot * samples.slot_stride;
+  for (size_t m = 0; m < antennas && !are_whole; ++m) {
+    std::fill_n(rows[m].weight.values, kFrames, 1.f);
+  }
   Floats poison = Splat<Floats>(0);
   size_t done = 0;
 #if HWY_TARGET != HWY_SCALAR
   constexpr size_t kLine = 64 / sizeof(Sample);  // of the cache
   if (samples.antenna_stride == 1) done = antennas / 2 * 2;
-  // A large array's next rows would be evicted before their turn, so it looks along its own.
-  const size_t reach = std::min(done, 4 * kLine);
-  for (size_t line = 0; line < done; line += kLine) {
-    const ptrdiff_t next = line + reach < done ? reach : ahead + reach - done;
-    for (size_t lane = 0; lane < frames; lane += kFloatStep) {
+  // A large array's next slot would be evicted before its turn, so it looks along its own frames,
+  // and from their end to those of the next vector.
+  const size_t reach = std::min(done, 8 * kLine);
+  for (size_t lane = 0; lane < frames; lane += kFloatStep) {
+    const ptrdiff_t below = reach == done                ? ahead
+                            : lane + kFloatStep < frames ? kFloatStep * samples.frame_stride
+                                                         : ahead - lane * samples.frame_stride;
+    for (size_t line = 0; line < done; line += kLine) {
+      const ptrdiff_t next = line + reach < done ? reach : below + reach - done;
 #pragma GCC unroll 16
       for (size_t k = 0; k < kFloatStep; ++k) Prefetch(from[lane + k] + line, next);
       const size_t end = std::min(line + kLine, done);

@@ -95,6 +95,25 @@ struct FadingWeight {
   V precision, share;
 };
 
+// Each antenna's share in unweighted slots, where for points of one energy it never changes.
+template <class V>
+class UsualShares {
+ public:
+  HWY_INLINE V operator()(const Slot& slot, size_t m, V energy) {
+    if (HWY_UNLIKELY(shares_.empty())) Fill(slot, energy);
+    return hn::Set(hn::DFromV<V>(), shares_[m]);
+  }
+
+ private:
+  HWY_NOINLINE void Fill(const Slot& slot, V energy) {
+    for (size_t m = 0; m < slot.receiver.antennas(); ++m) {
+      shares_.push_back(hn::GetLane(FadingWeight<V>(slot, m, 0, energy).share));
+    }
+  }
+
+  std::vector<hn::TFromV<V>> shares_;
+};
+
 // The terms of a constant channel, for a point of size 1.
 HWY_NOINLINE inline void CombineConstant(const Slot& slot, Lanes lanes, TermRow* terms) {
   const Receiver& receiver = slot.receiver;
@@ -120,8 +139,9 @@ HWY_NOINLINE inline void CombineConstant(const Slot& slot, Lanes lanes, TermRow*
   }
 }
 
-// The terms of a fading channel, whose references are sharp. weight_of(m) gives a function of the
-// lane: twice the point's size times that antenna's share.
+// The terms of a fading channel, whose references are sharp, with b left as a factor in their
+// directions. weight_of(m) gives a function of the lane: twice the point's size times that
+// antenna's share.
 template <class WeightOf>
 HWY_INLINE void CombineFading(const Slot& slot, Lanes lanes, const WeightOf& weight_of,
                               TermRow* terms) {
@@ -138,7 +158,11 @@ HWY_INLINE void CombineFading(const Slot& slot, Lanes lanes, const WeightOf& wei
       first = false;
     }
   }
-  for (TermRow* term = terms - slot.receiver.oscillators.size(); term < terms; ++term) {
+}
+
+// Splits each such product into its size b and its direction.
+HWY_NOINLINE inline void SplitProducts(Lanes lanes, TermRow* terms, size_t count) {
+  for (TermRow* term = terms; term < terms + count; ++term) {
     lanes.Map(
         PHASENOISE_EACH_VECTOR(lane) { return ToPolar(term->direction.get(lane)); },
         [&](size_t lane, const Polar<Floats>& b) HWY_ATTR {
@@ -146,27 +170,6 @@ HWY_INLINE void CombineFading(const Slot& slot, Lanes lanes, const WeightOf& wei
           term->direction.set(lane, b.direction);
         });
   }
-}
-
-// The terms for points of one size.
-HWY_NOINLINE inline void CombineRing(const Slot& slot, Lanes lanes, double radius, TermRow* terms) {
-  const Receiver& receiver = slot.receiver;
-  if (!receiver.fading) {
-    CombineConstant(slot, lanes, terms);
-    for (TermRow* term = terms; term < terms + receiver.oscillators.size(); ++term) {
-      lanes.ForEach(
-          PHASENOISE_EACH_VECTOR(lane) { term->b.set(lane, term->b.get(lane) * radius); });
-    }
-    return;
-  }
-  const Floats energy = Splat<Floats>(radius * radius), twice = Splat<Floats>(2 * radius);
-  const auto weight_of = [&](int32_t m) HWY_ATTR {
-    const Floats usual = FadingWeight<Floats>(slot, m, lanes.begin, energy).share * twice;
-    return [&, m, usual, unweighted = slot.unweighted](size_t lane) HWY_ATTR {
-      return unweighted ? usual : FadingWeight<Floats>(slot, m, lane, energy).share * twice;
-    };
-  };
-  CombineFading(slot, lanes, weight_of, terms);
 }
 
 // Adds one oscillator's term to the bounds of a point that differs from lane to lane.
@@ -188,12 +191,12 @@ HWY_NOINLINE inline void AddTermAt(const AccumulatedLaw& law, bool sharp, Lanes 
       add(lane, part.bound);
       sizes.set(lane, part.size);
     });
-  };
-  if (WithClosedForm<Floats>(law, sharp, add_all)) {
-    return lanes.ForEach(PHASENOISE_EACH_VECTOR(lane) {
-      upper.set(lane, upper.get(lane) + LogScaledI0(sizes.get(lane)));
+    lanes.ForEach(PHASENOISE_EACH_VECTOR(lane) {
+      const Floats size = sizes.get(lane);
+      upper.set(lane, form.AddRests(upper.get(lane), &size, 1));
     });
-  }
+  };
+  if (WithClosedForm<Floats>(law, sharp, add_all)) return;
   static const std::vector<int32_t> kFirst{0};
   static const std::complex<double> kAhead = 1;
   lanes.ForEach(PHASENOISE_EACH_VECTOR(lane) {

@@ -10,6 +10,7 @@ from gnuradio.phasenoise._kernels.detection import Probe, Rule
 from gnuradio.phasenoise.detection.compiled_link import exact_receiver_of
 from gnuradio.phasenoise.model.laws import kernel_of
 from references import likelihood_cases, wrapped_cauchy
+from scipy import special
 
 LAWS = [
     *map(pn.VonMises, [0, 0.5, 4, 60, 101, 1e3, 1e5]),
@@ -113,12 +114,33 @@ def test_tangents_bound_the_exact_integral(simd_target, law):
         assert np.all(rise <= np.maximum(lower * run, upper * run) + 1e-6 * (1 + abs(exact)))
 
 
+@pytest.mark.parametrize("kappa", [0.5, 4, 60, 1e5])
+def test_the_slope_from_the_product_holds_the_closed_form(simd_target, kappa):
+    _, b, zeta, _ = exact_integrals(pn.VonMises(kappa), 1)
+    size = abs(kappa + b * np.exp(1j * zeta))
+    exact = kappa * b * special.i1e(size) / (size * special.i0e(size))
+    lower, upper = kernel_of(pn.VonMises(kappa)).bound_phase_integral(
+        1, np.full_like(b, np.inf), b, zeta, Probe.SLOPE_OF_PRODUCT
+    )
+    assert np.all((lower <= exact) & (exact <= upper))
+    assert np.all(upper - lower < 0.02 * exact)
+
+
 @pytest.mark.parametrize("law", [law for law in LAWS if not isinstance(law, pn.Fourier)], ids=label)
 def test_the_envelope_lies_over_the_exact_integral(simd_target, law):
     for steps in (1, 4):
         *arguments, exact = exact_integrals(law, steps)
         _, upper = kernel_of(law).bound_phase_integral(steps, *arguments, Probe.ENVELOPE)
         assert np.all(exact <= upper + 1e-5 + 1e-6 * abs(exact))
+
+
+def test_an_antenna_whose_product_overflows_is_not_left_out(simd_target):
+    link = pn.Link(antennas=2, data_symbols=1, phase_noise=pn.VonMises(4))
+    pilots, data, _ = pn.emulate(link, 200)
+    pilots[:, 0] *= 1e10
+    data[..., 0] *= 1e10j
+    exact = pn.log_likelihoods(link, pilots / [1e6, 1], data / [1e6, 1])
+    assert_best_or_close(pn.detect(link, pilots, data, "ml"), exact)
 
 
 @pytest.mark.parametrize("channel", ["constant", "fading"])
@@ -164,3 +186,14 @@ def test_the_slow_integral_is_seldom_needed(channel, law):
     carry, indices = np.zeros((8, 3), np.float32), np.zeros((5000, 1), np.uint8)
     tally = exact_receiver_of(link).detect(Rule.ML, pilots[:, None], data, 0, carry, indices, None)
     assert tally.integrated <= 5
+
+
+@pytest.mark.parametrize("b", [0.01, 3, 100, 3000, 1e5])
+def test_a_long_series_is_cut_only_where_the_samples_end_it(b):
+    r, zeta = 0.96, np.array([0, 1e-3, 1, np.pi])
+    phases = np.arange(8192)[:, None] * 2 * np.pi / 8192
+    cauchy = (1 - r**2) / (1 + r**2 - 2 * r * np.cos(phases))
+    exact = np.log(np.mean(cauchy * np.exp(b * (np.cos(zeta - phases) - 1)), axis=0))
+    law = kernel_of(pn.Fourier(r ** np.arange(1000)))
+    actual = law.log_phase_integral(1, [np.inf] * 4, [b] * 4, zeta)
+    assert actual == pytest.approx(exact, abs=1e-9)
