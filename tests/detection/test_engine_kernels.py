@@ -11,6 +11,7 @@ from gnuradio.phasenoise.detection.tracking import wander
 from gnuradio.phasenoise.detection.tracking.engine import CAUSAL, Engine, Motion, Smoothing
 
 QAM = pn.Link(constellation="16qam").points
+EXTRAS = "diagnostics", "misfit", "posteriors", "llrs"
 
 
 def frames_of(link, count):
@@ -60,7 +61,7 @@ def test_a_run_does_not_depend_on_its_neighbours(simd_target, groups):
     spread, engine = 10 ** random.uniform(-6, -1, (19, 1)), Engine(QAM, groups, None, 4, True)
 
     def run(rows):
-        motion, outputs = Motion(spread[rows], 1e-4, 1e-8), {"misfit": True, "llrs": True}
+        motion, outputs = Motion(spread[rows], 1e-4, 1e-8), dict.fromkeys(EXTRAS, True)
         settings = {"modes": 4, "smoothing": Smoothing(16, 5)}
         return engine.follow(samples[rows], snr[rows], known[rows], motion, **settings, **outputs)
 
@@ -74,9 +75,10 @@ def test_a_run_does_not_depend_on_its_neighbours(simd_target, groups):
 @pytest.mark.parametrize("value", [0, 1e-30, 1e30, np.nan, np.inf])
 def test_kernels_survive_any_values(simd_target, value, count):
     values = np.full((2, 3, count), value, np.float32)
-    for groups, smoothing in itertools.product(([0, 0, 0], [0, 1, 2]), (CAUSAL, Smoothing(4, 2))):
+    cases = itertools.product(([0, 0, 0], [0, 1, 2]), (CAUSAL, Smoothing(4, 2)), (0, 3))
+    for groups, smoothing, modes in cases:
         followed = Engine(QAM, groups, None, 4, True).follow(
-            values, values, values[:, 0], Motion(*[value] * 3), modes=3, smoothing=smoothing
+            values, values, values[:, 0], Motion(*[value] * 3), modes=modes, smoothing=smoothing
         )
         assert (followed.indices < 16).all()
     assert kernels.fit_levels(values[0], values[0]).shape == (3, count)

@@ -165,13 +165,13 @@ struct Belief {
     }
   }
 
-  std::vector<Gain> gains;
-  std::vector<OscillatorPhase> phases;
-  std::vector<Mode> modes;
-  // None on a link. Otherwise each oscillator's; a single one's turns the common phase.
-  std::vector<Frequency> frequencies;
+  // Keeps a `share` of each concentration.
+  void Weaken(double share) {
+    for (Mode& mode : modes) mode.kappa = mode.kappa * share;
+    for (auto& phase : phases) phase.kappa = phase.kappa * share;
+  }
 
- private:
+  // Calls `action` on all but the frequencies.
   template <class Self, class Action>
   static void Visit(Self& self, const Action& action) {
     for (auto& gain : self.gains) action(gain.mean.re), action(gain.mean.im), action(gain.variance);
@@ -181,6 +181,12 @@ struct Belief {
       action(mode.direction.re), action(mode.direction.im);
     }
   }
+
+  std::vector<Gain> gains;
+  std::vector<OscillatorPhase> phases;
+  std::vector<Mode> modes;
+  // None on a link. Otherwise each oscillator's; a single one's turns the common phase.
+  std::vector<Frequency> frequencies;
 };
 
 inline size_t CarrySize(const Receiver& receiver) {

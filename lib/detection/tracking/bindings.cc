@@ -55,52 +55,66 @@ using StridedFloats =
                 py::array::forcecast | static_cast<int>(py::detail::npy_api::NPY_ARRAY_ALIGNED_)>;
 
 void run_follower(const Receiver& receiver, SampleArray samples, const StridedFloats& snr,
-                  const Input<Sample>& known, const Input<int32_t>& stretches,
-                  const Input<float>& motions, size_t symmetry, size_t most_modes, bool is_wary,
-                  size_t first, size_t block, size_t lag, py::array indices, py::array symbols,
-                  py::array sent, py::array energy, py::array lock, py::array evidence,
-                  py::array frequency, std::optional<py::array> misfit,
-                  std::optional<py::array> posteriors, std::optional<py::array> llrs) {
+                  SampleArray known, const Input<int32_t>& stretches, const Input<float>& motions,
+                  size_t symmetry, bool is_wary, double safe_variance, double safe_angle,
+                  size_t first, size_t block, size_t lag, const py::dict& out,
+                  const Input<int32_t>& which, size_t most_modes, bool insists) {
   const py::ssize_t antennas = receiver.antennas(), oscillators = receiver.oscillators.size();
   const py::ssize_t points = receiver.points.size(), bits = receiver.bits();
   require_shape(samples, {kAnySize, kAnySize, antennas}, "samples");
   const py::ssize_t rows = samples.shape(0), slots = samples.shape(1), runs = stretches.size();
   require_shape(snr, {rows, slots, antennas}, "snr");
-  require_shape(known, {rows, slots}, "known");
-  require_shape(motions, {runs, oscillators, 3}, "motions");
+  require_shape(known, {rows, slots, 1}, "known");
+  require_shape(motions, {runs, oscillators, 4}, "motions");
+  const py::array indices = out["indices"];
   require_shape(indices, {runs, kAnySize}, "indices");
   const py::ssize_t count = indices.shape(1);
-  require(!receiver.fading && symmetry >= 1 && most_modes >= 1 && first <= size_t(slots) &&
+  require(!receiver.fading && symmetry >= 1 && most_modes <= kMaxPoints && first <= size_t(slots) &&
               first + count <= size_t(slots) && block <= size_t(slots) && lag <= size_t(slots),
           "a setting of the follower is out of range");
   const auto stretch_of_run = to_indices(stretches, rows, "stretches");
   const auto stride = [&](int axis) { return snr.strides(axis) / py::ssize_t{sizeof(float)}; };
-  const FollowJob job{
-      size_t(runs),
-      size_t(slots),
-      stretch_of_run.data(),
-      view_of(samples),
-      snr.data(),
-      {stride(0), stride(1), stride(2)},
-      known.data(),
-      reinterpret_cast<const Motion*>(motions.data()),
-      symmetry,
-      most_modes,
-      is_wary,
-      first,
-      first + count,
-      block,
-      lag,
-      {writable<uint8_t>(indices, {runs, count}, "indices"),
-       writable<Sample>(symbols, {runs, count}, "symbols"),
-       writable<Sample>(sent, {runs, count}, "sent"),
-       writable<float>(energy, {runs, count}, "energy"),
-       writable<float>(lock, {runs, count}, "lock")},
-      posteriors ? writable<float>(*posteriors, {runs, count, points}, "posteriors") : nullptr,
-      llrs ? writable<float>(*llrs, {runs, count, bits}, "llrs") : nullptr,
-      writable<double>(evidence, {runs}, "evidence"),
-      misfit ? writable<float>(*misfit, {runs, antennas}, "misfit") : nullptr,
-      writable<float>(frequency, {runs, oscillators}, "frequency")};
+  const auto chosen = to_indices(which, runs, "which");
+  // Null for an array that is left out, unless it is needed.
+  const auto output = [&](auto item, const char* name, std::initializer_list<py::ssize_t> shape,
+                          bool is_needed = true) -> decltype(item)* {
+    if (!is_needed && !out.contains(name)) return nullptr;
+    require(py::isinstance<py::array>(out[name]), "an output is no array");
+    py::array array = out[name];
+    return writable<decltype(item)>(array, shape, name);
+  };
+  std::optional<Diagnostics> diagnostics;
+  if (out.contains("evidence")) {
+    diagnostics = {output(Sample{}, "sent", {runs, count}), output(0.f, "energy", {runs, count}),
+                   output(0.f, "lock", {runs, count}), output(0.0, "evidence", {runs})};
+  }
+  const FollowJob job{chosen.size(),
+                      size_t(slots),
+                      chosen.data(),
+                      stretch_of_run.data(),
+                      view_of(samples),
+                      snr.data(),
+                      {stride(0), stride(1), stride(2)},
+                      view_of(known),
+                      reinterpret_cast<const Motion*>(motions.data()),
+                      symmetry,
+                      most_modes,
+                      safe_variance,
+                      safe_angle,
+                      insists,
+                      is_wary,
+                      first,
+                      first + count,
+                      block,
+                      lag,
+                      output(uint8_t{}, "is_doubtful", {runs}),
+                      output(uint8_t{}, "indices", {runs, count}),
+                      output(Sample{}, "symbols", {runs, count}, false),
+                      diagnostics,
+                      output(0.f, "posteriors", {runs, count, points}, false),
+                      output(0.f, "llrs", {runs, count, bits}, false),
+                      output(0.f, "misfit", {runs, antennas}, false),
+                      output(0.f, "frequency", {runs, oscillators})};
   py::gil_scoped_release unlocked;
   follow(receiver, job);
 }
@@ -260,10 +274,7 @@ void bind_tracking(py::module_ module) {
   module.def("track", run_tracker, "receiver"_a, "common"_a, "relative"_a, "pilots"_a, "data"_a,
              "is_pilot"_a, "first_slot"_a, "smooth"_a, "continuous"_a, "stretch"_a, "lead"_a,
              "first_frame"_a, "carry"_a, "indices"_a, "llrs"_a);
-  module.def("follow", run_follower, "receiver"_a, "samples"_a, "snr"_a, "known"_a, "stretches"_a,
-             "motions"_a, "symmetry"_a, "most_modes"_a, "is_wary"_a, "first"_a, "block"_a, "lag"_a,
-             "indices"_a, "symbols"_a, "sent"_a, "energy"_a, "lock"_a, "evidence"_a, "frequency"_a,
-             "misfit"_a, "posteriors"_a, "llrs"_a);
+  module.def("follow", run_follower);
   module.def("follow_steady", run_steady);
   module.def("turned_llrs", turned_llrs);
   module.def("join_rows", join_rows);

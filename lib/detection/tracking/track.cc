@@ -10,6 +10,7 @@
 
 #include "detection/tracking/link_tracker-inl.h"
 #include "detection/tracking/signal_tracker-inl.h"
+#include "detection/tracking/unimodal_filter-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace phasenoise::HWY_NAMESPACE {
@@ -37,8 +38,10 @@ int64_t Track(const Receiver& receiver, const TrackJob& job) {
 
 void Follow(const Receiver& receiver, const FollowJob& job) {
   const size_t vectors = (job.runs + kFloatStep - 1) / kFloatStep;
-  for_each_row(vectors, job.slots * kFloatStep * kOutputsPerSlot, [&](size_t vector) HWY_ATTR {
-    SignalTracker(receiver, job).Run(vector * kFloatStep);
+  const size_t steps = job.slots * kFloatStep * (job.block ? 3 : 1);
+  for_each_row(vectors, steps * (job.most_modes ? kOutputsPerSlot : 2), [&](size_t v) HWY_ATTR {
+    if (job.most_modes) return SignalTracker<SignalFilter>(receiver, job, v * kFloatStep).Run();
+    SignalTracker<UnimodalFilter>(receiver, job, v * kFloatStep).Run();
   });
 }
 

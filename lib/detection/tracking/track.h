@@ -1,6 +1,8 @@
 // The engine that follows phases, frequencies and gains. docs/tracking.md gives the method.
 #pragma once
 
+#include <optional>
+
 #include "detection/receiver.h"
 
 namespace phasenoise {
@@ -44,40 +46,48 @@ int64_t track(const Receiver& receiver, const TrackJob& job);
 // How an oscillator moves, in radians and slots.
 struct Motion {
   float spread;            // the variance of the phase's step
-  float frequency_doubt;   // the variance of the frequency in the first slot, around zero
+  float frequency_doubt;   // the variance of the frequency in the first slot
   float frequency_spread;  // the variance of the frequency's step
+  float frequency;         // its mean in the first slot
 };
 
-// What the engine makes of each slot: (runs, end - first).
-struct Traces {
-  uint8_t* indices;
-  Sample* symbols;  // the antennas combined, and turned back as the other slots say
-  Sample* sent;     // the posterior mean of the symbol, turned by the common phase
-  float* energy;    // the posterior mean of its squared size
-  float* lock;      // how much of the slot's log-likelihood comes from knowing the common phase
+// How well the model fits each slot: (runs, end - first) unless said.
+struct Diagnostics {
+  Sample* sent;      // the posterior mean of the symbol, turned by the common phase
+  float* energy;     // the posterior mean of its squared size
+  float* lock;       // how much of the slot's log-likelihood comes from knowing the common phase
+  double* evidence;  // (runs): the log-likelihood of all those slots, up to a constant
 };
 
 // Stretches of real signal, whose levels and motion were estimated and differ from one to the next.
 // The receiver has unit gains on a constant channel. Several runs may try the same stretch.
 struct FollowJob {
   size_t runs, slots;
+  const int32_t*
+      which;  // (runs): the rows to work on, of all the arrays that have one for each run
   const int32_t* stretch_of_run;
   SampleView samples;  // (stretches, slots, antennas), scaled to unit gain
   const float* snr;    // the same shape, with `snr_strides`; 0 where there is no sample
   ptrdiff_t snr_strides[3];
-  const Sample* known;    // (stretches, slots): the symbols that are known, and 0 elsewhere
+  SampleView known;       // (stretches, slots, 1): the symbols that are known, and 0 elsewhere
   const Motion* motions;  // (runs, oscillators)
 
   size_t symmetry;    // phases a whole turn over this apart count as one
-  size_t most_modes;  // of the common phase
+  size_t most_modes;  // of the common phase; 0 for the unimodal filter
+  // That one doubts a run once a decision rests on a common phase of more variance, or the two
+  // sides of a slot differ by an angle of a larger tangent. It then gives up unless it `insists`.
+  double safe_variance, safe_angle;
+  bool insists;
   bool is_wary;  // of spikes and of jumps of the phase; if not, only a known symbol shows a jump
   size_t first, end;  // the slots to give results for
   size_t block, lag;  // each `block` of them is smoothed from `lag` slots after it; 0 is causal
 
-  Traces traces;
+  uint8_t* is_doubtful;  // (runs)
+  uint8_t* indices;      // (runs, end - first)
+  Sample* symbols;  // null or the same: the antennas combined, turned back as the other slots say
+  std::optional<Diagnostics> diagnostics;
   float* posteriors;  // null or (runs, end - first, points)
   float* llrs;        // null or (runs, end - first, bits)
-  double* evidence;   // (runs): the log-likelihood of those slots, up to a constant
   float* misfit;  // null or (runs, antennas): the mean of |sample - prediction|^2 over those slots
   float* frequency;  // (runs, oscillators): radians per slot, as slots up to `end` give it
 };

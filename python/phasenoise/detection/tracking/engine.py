@@ -4,16 +4,22 @@ It estimates each oscillator's phase and frequency, and the symbols, from sample
 Valid once the frequency is known to a few standard deviations of `Motion.frequency_doubt`.
 """
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels import tracking as kernels
 from ...model.link import Link
+from ...support.numerics import half_distance
 from ..compiled_link import receiver_of
 
 HIGHEST_SNR = 1e5  # single precision resolves no more
+# Rival phases save no errors while this many standard deviations of the common phase leave every
+# point nearer to its own place than to another's.
+_SAFE_DEVIATIONS = 3.5
 
 
 class Motion(NamedTuple):
@@ -22,7 +28,7 @@ class Motion(NamedTuple):
     spread: np.ndarray
     """The variance of the phase's step."""
     frequency_doubt: np.ndarray
-    """The variance of the frequency in the first slot, around zero."""
+    """The variance of the frequency in the first slot."""
     frequency_spread: np.ndarray
     """The variance of the frequency's step."""
 
@@ -38,7 +44,10 @@ CAUSAL = Smoothing()
 
 
 class Followed(NamedTuple):
-    """Arrays of shape (runs, slots) unless said. In a known slot only `symbols` is a decision."""
+    """Arrays of shape (runs, slots) unless said. In a known slot only `symbols` is a decision.
+
+    Those that were not asked for have no items in a run. `sent` to `evidence` are the diagnostics.
+    """
 
     indices: np.ndarray
     """The likeliest points."""
@@ -55,11 +64,13 @@ class Followed(NamedTuple):
     frequency: np.ndarray
     """(runs, oscillators) radians per symbol, at the last slot."""
     misfit: np.ndarray
-    """(runs, antennas) the mean squared error of predicting the samples; none unless asked for."""
+    """(runs, antennas) the mean squared error of predicting the samples."""
     posteriors: np.ndarray
-    """(runs, slots, points), or no points unless asked for."""
+    """(runs, slots, points)."""
     llrs: np.ndarray
-    """(runs, slots, bits), or no bits unless asked for."""
+    """(runs, slots, bits)."""
+    is_doubtful: np.ndarray
+    """(runs,) with `modes=0`: whether rival phases might have led to other decisions."""
 
     def rows(self, which: np.ndarray) -> "Followed":
         """Some of the runs."""
@@ -96,6 +107,7 @@ class Engine:
         self.receiver, self._symmetry = receiver_of(link), symmetry
         self._points, self._is_wary = len(link.points), is_wary
         self._oscillators = link.oscillator_count
+        self._margin = half_distance(link.points) / np.abs(link.points).max()
 
     def follow(
         self,
@@ -106,8 +118,11 @@ class Engine:
         *,
         modes: int,
         stretches: np.ndarray | None = None,
+        frequency: np.ndarray | float = 0,
         wanted: slice = slice(None),
         smoothing: Smoothing = CAUSAL,
+        symbols: bool = True,
+        diagnostics: bool = False,
         misfit: bool = False,
         posteriors: bool = False,
         llrs: bool = False,
@@ -117,44 +132,60 @@ class Engine:
         Args:
             snr: of each sample as a ratio, or anything that broadcasts to that; 0 if it is missing.
             known: (stretches, slots) or (slots,) the symbols that are known, and 0 elsewhere.
-            modes: the most rival phases that are kept.
+            modes: the most rival phases that are kept, in the runs that need any. With 0 none are,
+                which is far cheaper where they would be needed.
             stretches: which of them each run takes. Default: one run for each.
+            frequency: what to start from, in radians per symbol; it broadcasts as `motion` does.
             wanted: the slots to give results for.
         """
         rows, antennas, slots = samples.shape
-        known = np.broadcast_to(known, (rows, slots))
+        known = np.broadcast_to(np.asarray(known, np.complex64), (rows, slots))
         stretches = np.arange(rows) if stretches is None else stretches
         runs, (first, end, _) = len(stretches), wanted.indices(slots)
         snr = np.broadcast_to(np.minimum(snr, HIGHEST_SNR, dtype=np.float32), samples.shape)
         shape = (runs, max(end - first, 0))
-        result = Followed(
-            indices=np.empty(shape, np.uint8),
-            symbols=np.empty(shape, np.complex64),
-            sent=np.empty(shape, np.complex64),
-            energy=np.empty(shape, np.float32),
-            lock=np.empty(shape, np.float32),
-            evidence=np.empty(runs),
-            frequency=np.empty((runs, self._oscillators), np.float32),
-            misfit=np.empty((runs, antennas * misfit), np.float32),
-            posteriors=np.empty((*shape, self._points * posteriors), np.float32),
-            llrs=np.empty((*shape, (self._points.bit_length() - 1) * llrs), np.float32),
-        )
-        kernels.follow(
+        asked = {
+            "indices": (True, shape, np.uint8),
+            "symbols": (symbols, shape, np.complex64),
+            "sent": (diagnostics, shape, np.complex64),
+            "energy": (diagnostics, shape, np.float32),
+            "lock": (diagnostics, shape, np.float32),
+            "evidence": (diagnostics, (runs,), np.float64),
+            "frequency": (True, (runs, self._oscillators), np.float32),
+            "misfit": (misfit, (runs, antennas), np.float32),
+            "posteriors": (posteriors, (*shape, self._points), np.float32),
+            "llrs": (llrs, (*shape, self._points.bit_length() - 1), np.float32),
+            "is_doubtful": (True, (runs,), np.uint8),
+        }
+        out = {
+            name: np.empty(size if is_asked else (*(size[:-1] or size), 0), kind)
+            for name, (is_asked, size, kind) in asked.items()
+        }
+        motions = np.empty((runs, self._oscillators, len(motion) + 1), np.float32)
+        for field, values in enumerate([*motion, frequency]):
+            motions[..., field] = values
+        run = partial(
+            kernels.follow,
             self.receiver,
             samples.transpose(0, 2, 1),
             snr.transpose(0, 2, 1),
-            known,
+            known[..., None],
             stretches,
-            np.stack([np.broadcast_to(x, result.frequency.shape) for x in motion], axis=-1),
+            motions,
             self._symmetry,
-            modes,
             self._is_wary,
+            (self._margin / _SAFE_DEVIATIONS) ** 2,
+            math.tan(math.asin(min(self._margin, 1))),
             first,
             min(smoothing.block, slots),
             min(smoothing.lag, slots),
-            *result[:7],
-            result.misfit if misfit else None,
-            result.posteriors if posteriors else None,
-            result.llrs if llrs else None,
+            {name: values for name, values in out.items() if asked[name][0]},
         )
-        return result
+        rest = np.arange(runs)
+        # Where a stream is cut must not bear on which filter decides its earlier symbols.
+        if modes == 0 or not self._is_wary:
+            run(rest, 0, modes == 0)
+            rest = np.flatnonzero(out["is_doubtful"])
+        if modes and len(rest):
+            run(rest, modes, True)
+        return Followed(**out | {"is_doubtful": out["is_doubtful"].view(bool)})

@@ -158,6 +158,7 @@ class BurstDetector:
             modes=_MODES,
             wanted=slice(len(layout.preamble), None),
             smoothing=Smoothing(layout.slots),
+            symbols=False,
             llrs=self.bits > 0,
         )
         data = layout.data_slots - len(layout.preamble)

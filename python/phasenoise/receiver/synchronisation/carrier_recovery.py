@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...detection.tracking.engine import Engine, Motion
+from ...detection.tracking.engine import Engine, Followed, Motion
 from ...model.frame_layout import FrameLayout
 from ...model.law_specs import as_law
 from ...model.link import Link
-from ...support.numerics import half_distance, per_oscillator, phasors, vertex
+from ...support.numerics import half_distance, per_oscillator, vertex
 from ..alignment import Alignment
 
 LEAST_SPREAD = 2e-6  # rad^2 per symbol; what is left of the frequency error is about as much
@@ -54,10 +54,12 @@ def frequency_doubt(snr: np.ndarray, slots: int) -> np.ndarray:
     return _FREQUENCY_DOUBT / (snr.clip(_LEAST_SNR) * slots**3)
 
 
-def at_unit_gain(samples: np.ndarray, known: np.ndarray, snr: np.ndarray) -> np.ndarray:
-    """`samples`, (frames, antennas, slots) of unit noise, over their gains in the `known` ones."""
-    gains = (samples[..., : len(known)] * known.conj()).sum(axis=-1)
-    scale = np.exp(-1j * np.angle(gains)) / np.sqrt(snr.clip(_FAINTEST))
+def at_unit_gain(
+    samples: np.ndarray, known: np.ndarray, snr: np.ndarray, noise: np.ndarray | float = 1
+) -> np.ndarray:
+    """`samples`, (frames, antennas, slots), over their gains in the `known` ones."""
+    gains = (samples[..., : len(known)] * known.conj().astype(np.complex64)).sum(axis=-1)
+    scale = np.exp(-1j * np.angle(gains)) / np.sqrt(snr.clip(_FAINTEST) * noise)
     return samples * scale.astype(np.complex64)[..., None]
 
 
@@ -83,63 +85,71 @@ class CarrierRecovery:
 
         `spread`, (frames,), is the phase noise that an earlier pass found, if there was one.
         """
-        snr, known = at.snr, self._layout.known[: samples.shape[2]]
-        whitening = (at.noise**-0.5).astype(np.float32)[..., None]
-        samples = at_unit_gain(samples * whitening, self._layout.preamble, snr)
-        best = indices, spin, merit, found = self._run(samples, snr, spread)
+        snr, known = at.snr, self._layout.known[: samples.shape[2]].astype(np.complex64)
+        samples = at_unit_gain(samples, self._layout.preamble, snr, at.noise)
+        step, trials = self._trials(len(samples), len(known), spread)
+        followed = self._try(samples, snr, known, trials)
+        merit, frames = _merit(followed, trials), np.arange(len(samples))
+        best = merit.argmax(axis=0)
+        found, chosen = trials[best, frames], followed.rows(best * len(frames) + frames)
+        if len(trials) > 1:
+            middle = best.clip(1, len(trials) - 2)
+            around = np.take_along_axis(merit, middle + np.arange(-1, 2)[:, None], axis=0)
+            found *= step ** np.where(best == middle, vertex(around - around[1], 0.5), 0)
+            misfit = followed.misfit.reshape(len(trials), *snr.shape).min(axis=0)
+            found = _from_misfit(misfit, snr, found)
+        symbols = self._link.points.astype(np.complex64).take(chosen.indices)
+        np.copyto(symbols, known, where=known != 0)
+        return Recovered(symbols, chosen.frequency[:, self._link.groups].astype(float), found)
 
+    def _try(
+        self, samples: np.ndarray, snr: np.ndarray, known: np.ndarray, trials: np.ndarray
+    ) -> Followed:
+        """A run for each of `trials`, (trials, frames), from the frequency that does best."""
+        by_oscillator = per_oscillator(snr, self._link.groups)
+        doubt = 2 * self._frequency_bound(by_oscillator) + (BIN_ERROR / self._piece) ** 2
+        frames, nudges = self._starts(snr.sum(axis=1))
+        levels = trials[:, frames]
+
+        def follow(runs: np.ndarray, modes: int) -> Followed:
+            starts = runs % len(frames)
+            spreads = levels.flat[runs][:, None] if self._spreads is None else self._spreads
+            return self._engine.follow(
+                samples,
+                snr[..., None],
+                known,
+                Motion(spreads, doubt[frames[starts]], np.zeros(1)),
+                modes=modes,
+                stretches=frames[starts],
+                frequency=nudges[starts, None],
+                symbols=False,
+                misfit=True,
+            )
+
+        runs = np.arange(levels.size).reshape(levels.shape)
+        followed = follow(runs.ravel(), modes=0)
+        merit = _merit(followed, levels)
+        ranked = np.lexsort([-merit.max(axis=0), frames])
+        starts = ranked[np.searchsorted(frames[ranked], np.arange(len(samples)))]
+        # Only the best trial and its neighbours are worth rival phases.
+        is_near = abs(np.arange(len(trials))[:, None] - merit[:, starts].argmax(axis=0)) <= 1
+        runs = runs[:, starts]
+        if len(again := runs[is_near & followed.is_doubtful[runs]]):
+            for values, better in zip(followed, follow(again, _MODES), strict=True):
+                values[again] = better
+        return followed.rows(runs.ravel())
+
+    def _starts(self, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The frames to try, and from which frequency. `snr`, (frames,), is of all antennas."""
         # On poor decisions the engine may settle on a wrong frequency, so try from both sides too.
-        total = snr.sum(axis=1)
-        shaky = np.flatnonzero(total * self._half_distance**2 < _SHAKY)
-        for side in (-_NUDGE, _NUDGE) if len(shaky) else ():
-            nudge = side * np.sqrt(self._frequency_bound(total[shaky]))[:, None]
-            turned = samples[shaky] * phasors(nudge / (2 * np.pi), samples.shape[2])
-            earlier = None if spread is None else spread[shaky]
-            others = _, other_spin, other_merit, _ = self._run(turned, snr[shaky], earlier)
-            other_spin += nudge
-            is_better = other_merit > merit[shaky]
-            for values, other in zip(best, others, strict=True):
-                values[shaky[is_better]] = other[is_better]
-
-        symbols = np.where(known != 0, known, self._link.points.astype(np.complex64)[indices])
-        return Recovered(symbols, spin[:, self._link.groups], found)
+        shaky = np.flatnonzero(snr * self._half_distance**2 < _SHAKY)
+        nudge = _NUDGE * np.sqrt(self._frequency_bound(snr[shaky]))
+        frames = np.concatenate([np.arange(len(snr)), shaky, shaky])
+        return frames, np.concatenate([np.zeros(len(snr)), -nudge, nudge])
 
     def _frequency_bound(self, snr: np.ndarray) -> np.ndarray:
         """Cramer and Rao's variance of the preamble's frequency, in (radians per symbol)^2."""
         return 6 / (snr.clip(0.1) * self._piece**2 * len(self._layout.preamble))
-
-    def _run(
-        self, samples: np.ndarray, snr: np.ndarray, spread: np.ndarray | None
-    ) -> tuple[np.ndarray, ...]:
-        """The indices, spin, merit and phase noise of each frame under its best trial."""
-        frames = np.arange(len(samples))
-        step, trials = self._trials(len(samples), samples.shape[2], spread)
-        by_oscillator = per_oscillator(snr, self._link.groups)
-        doubt = 2 * self._frequency_bound(by_oscillator) + (BIN_ERROR / self._piece) ** 2
-        # Runs of one trial lie side by side, as a noisy one keeps more phases alive for all lanes.
-        runs = np.tile(frames, len(trials))
-        each = trials.reshape(-1, 1) if self._spreads is None else self._spreads
-        followed = self._engine.follow(
-            samples,
-            snr[..., None],
-            self._layout.known[: samples.shape[2]],
-            Motion(each, doubt[runs], np.zeros(1)),
-            modes=_MODES,
-            stretches=runs,
-            misfit=True,
-        )
-        # Unlike the likelihood, this does not take a wrong noise level for phase noise.
-        misfit = followed.misfit.reshape(*trials.shape, -1).astype(float) + 1e-30
-        merit = -samples.shape[2] * np.log(misfit).sum(axis=2) - _NATS_PER_DECADE * np.log10(trials)
-        best = merit.argmax(axis=0)
-        spread = trials[best, frames]
-        if len(trials) > 1:
-            middle = best.clip(1, len(trials) - 2)
-            around = np.take_along_axis(merit, middle + np.arange(-1, 2)[:, None], axis=0)
-            spread *= step ** np.where(best == middle, vertex(around - around[1], 0.5), 0)
-            spread = _from_misfit(misfit.min(axis=0), snr, spread)
-        chosen = followed.rows(best * len(frames) + frames)
-        return chosen.indices, chosen.frequency.astype(float), merit[best, frames], spread
 
     def _trials(
         self, frames: int, slots: int, spread: np.ndarray | None
@@ -156,6 +166,14 @@ class CarrierRecovery:
             step, count = _LATER_STEP, 3
             lowest = (spread / step).clip(LEAST_SPREAD, _MOST_SPREAD / step**2)
         return step, step ** np.arange(count)[:, None] * lowest
+
+
+def _merit(followed: Followed, trials: np.ndarray) -> np.ndarray:
+    """Nats, for the run of each of `trials`."""
+    # Unlike the likelihood, this does not take a wrong noise level for phase noise.
+    misfit = followed.misfit.reshape(*trials.shape, -1).astype(float) + 1e-30
+    slots = followed.indices.shape[1]
+    return -slots * np.log(misfit).sum(axis=2) - _NATS_PER_DECADE * np.log10(trials)
 
 
 def _from_misfit(misfit: np.ndarray, snr: np.ndarray, spread: np.ndarray) -> np.ndarray:

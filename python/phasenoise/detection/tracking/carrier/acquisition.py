@@ -148,6 +148,7 @@ def _best_motion(
         Motion(spread[row, trial, None], doubt[row], drift[row, trial, None]),
         modes=_MODES_AMONG_FALSE_LOCKS if alphabet.has_false_locks else _SEARCH_MODES,
         stretches=row,
+        diagnostics=True,
     )
     run_of = np.empty((rows, trials), np.intp)
     run_of[row, trial] = np.arange(len(row))

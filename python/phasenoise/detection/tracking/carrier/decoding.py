@@ -51,7 +51,9 @@ def decode(
     """Decode `windows`, with the arguments of `acquire` and its result."""
     is_blind = not known[:, schedule.seen - schedule.searched : schedule.seen].any()
     engine = alphabet.engine(is_blind, groups if schedule.is_causal else (0,))
-    follow = partial(engine.follow, modes=_MODES, smoothing=schedule.smoothing, posteriors=soft)
+    follow = partial(
+        engine.follow, modes=_MODES, smoothing=schedule.smoothing, diagnostics=True, posteriors=soft
+    )
     if schedule.is_causal:
         followed, snr = _extrapolated(follow, windows, known, acquired, alphabet, groups, schedule)
     else:
