@@ -3,6 +3,7 @@ import pytest
 from gnuradio.phasenoise.model.frame_layout import FrameLayout
 from gnuradio.phasenoise.receiver.acquisition import false_alarms
 from gnuradio.phasenoise.receiver.acquisition.clock_drift import ClockDrift
+from gnuradio.phasenoise.receiver.acquisition.excision import Excision
 from gnuradio.phasenoise.receiver.acquisition.preamble_search import PreambleSearch, running_max
 from gnuradio.phasenoise.support.sample_window import SampleWindow
 from receiver.bursts import make_link
@@ -39,3 +40,20 @@ def test_running_max(reach):
     values = np.random.default_rng(2).random(50)
     expected = ndimage.maximum_filter1d(values, 2 * reach + 1)[reach : 50 - reach]
     assert np.array_equal(running_max(values, reach), expected)
+
+
+@pytest.mark.parametrize("is_foreign", [True, False], ids=["tone", "padding"])
+def test_a_tone_is_excised_but_the_line_that_padding_leaves_is_not(is_foreign):
+    link, time = make_link(1, 400), np.arange(40_000)[:, None]
+    payloads = np.random.default_rng(3).integers(4, size=(25, 400))
+    payloads[:, 100:] *= is_foreign
+    layout = FrameLayout(link)
+    signal = layout.symbols(payloads).repeat(4)[: len(time), None] * np.exp(0.1j * time)
+    window = SampleWindow(1)
+    window.append(signal + is_foreign * 30 * np.exp(0.2j * time))
+    Excision(layout, 4, 0.8).advance(window)
+    real, imaginary = window.excerpts(np.zeros(1), len(time))[0]
+    assert window.is_overwritten
+    assert np.mean(np.abs(real + 1j * imaginary - signal[:, 0]) ** 2) < (
+        0.1 if is_foreign else 1e-9
+    )

@@ -10,7 +10,6 @@ DC is left to the stages that estimate it.
 import numpy as np
 from scipy import fft, special
 
-from ..._kernels import most_threads
 from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout
 from ...support.numerics import squared
@@ -90,7 +89,7 @@ class Excision:
         samples = np.empty((*each.shape, self._block), np.complex64)
         np.multiply(planes[..., 0, :], hann, out=samples.real)
         np.multiply(planes[..., 1, :], hann, out=samples.imag)
-        return fft.fft(samples, overwrite_x=True, workers=most_threads()).take(self._bins, axis=-1)
+        return fft.fft(samples, overwrite_x=True).take(self._bins, axis=-1)
 
     def _notches(self, probes: np.ndarray) -> np.ndarray:
         """The bins to remove, (groups, antennas, block), of (groups, probes, antennas, bins)."""
