@@ -74,6 +74,7 @@ class alignas(sizeof(Floats)) SignalLanes {
 
   HWY_NOINLINE Slot& Read(ptrdiff_t slot) {
     const ptrdiff_t antennas = slot_.samples.size();
+    ReadAhead(slot);
     // Two passes, as a vector load straight after scalar stores would stall.
     Gather(known_, slot * job_.known.slot_stride, pairs_[antennas].values);
     for (ptrdiff_t m = 0; m < antennas; ++m) {
@@ -154,6 +155,19 @@ class alignas(sizeof(Floats)) SignalLanes {
     Sample values[kFloatStep];
   };
 
+  // The processor cannot foresee so many streams. The lanes take turns, a cache line apart.
+  HWY_INLINE void ReadAhead(ptrdiff_t slot) {
+    constexpr ptrdiff_t kLine = 64 / sizeof(Sample);
+    const ptrdiff_t next = slot + (slot < std::exchange(last_read_, slot) ? -2 : 2) * kLine;
+    if (next < 0 || next >= static_cast<ptrdiff_t>(job_.slots)) return;
+    for (size_t k = slot % kLine; k < runs_.count; k += kLine) {
+      for (ptrdiff_t m = 0; m < static_cast<ptrdiff_t>(slot_.samples.size()); ++m) {
+        Prefetch(samples_[k], next * job_.samples.slot_stride + m * job_.samples.antenna_stride);
+        __builtin_prefetch(snr_[k] + next * job_.snr_strides[1] + m * job_.snr_strides[2]);
+      }
+    }
+  }
+
   template <class Item>
   static HWY_INLINE void Gather(const Item* const* from, ptrdiff_t offset, Item* HWY_RESTRICT to) {
 #pragma GCC unroll 16
@@ -198,6 +212,7 @@ class alignas(sizeof(Floats)) SignalLanes {
   Frames runs_;
   const Sample *samples_[kFloatStep], *known_[kFloatStep];
   const float* snr_[kFloatStep];
+  ptrdiff_t last_read_ = 0;
   const Phasors to_anchor_;
   Phasors unscale_;  // from the anchor to the known symbol of the slot last read, or else 1
   Slot slot_;
