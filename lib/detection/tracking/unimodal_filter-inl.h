@@ -1,6 +1,7 @@
 // The filter on a real signal while no rival phase matters. The common phase then has one narrow
 // mode, so a step weighs each point once, and needs no Bessel function and no merging. Each
 // oscillator's own phase stays von Mises, and may be as vague as that of an antenna in a fade.
+// It is never wary: only a known symbol shows a jump.
 #if defined(PHASENOISE_TRACKING_UNIMODAL_FILTER_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef PHASENOISE_TRACKING_UNIMODAL_FILTER_INL_H
 #undef PHASENOISE_TRACKING_UNIMODAL_FILTER_INL_H
@@ -78,8 +79,7 @@ class alignas(sizeof(Floats)) UnimodalFilter {
     const bool is_counted = is_written && job_.diagnostics;
     Combine(belief, slot, is_counted || rings_.size() > 1);
     WeighPoints(slot.known);
-    const bool may_jump = job_.is_wary || !hn::AllFalse(FloatTag(), slot.known > 0.0);
-    if (!is_counted && !may_jump) return;
+    if (!is_counted && hn::AllFalse(FloatTag(), slot.known > 0.0)) return;
     likelihood_ = top_ + FastLog(total_);
     lock_ = likelihood_ - any_phase_(rings_, slot.known);
   }
@@ -105,8 +105,7 @@ class alignas(sizeof(Floats)) UnimodalFilter {
 
   // Takes the slot that was last weighed into `belief`. `doubt` is as in SignalFilter.
   HWY_NOINLINE void Absorb(Belief& belief, Floats& doubt, const Slot& slot) {
-    const Mask counts = slot.known > (job_.is_wary ? -1.0 : 0.0);
-    doubt = AtLeast(doubt - hn::IfThenElseZero(counts, lock_), 0);
+    doubt = AtLeast(doubt - hn::IfThenElseZero(slot.known > 0.0, lock_), 0);
     doubtful_ = hn::IfThenElse(doubt > kJumpNats + kJumpLogOdds, Splat<Floats>(1), doubtful_);
     // Points that would turn the phases different ways leave a doubt that is common to them.
     const bool is_alone = oscillators_.size() == 1;

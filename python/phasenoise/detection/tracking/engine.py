@@ -182,7 +182,7 @@ class Engine:
             {name: values for name, values in out.items() if asked[name][0]},
         )
         rest = np.arange(runs)
-        # Where a stream is cut must not bear on which filter decides its earlier symbols.
+        # A later slot's doubt changes the earlier ones' filter, which a stream cannot wait for.
         if modes == 0 or not self._is_wary:
             run(rest, 0, modes == 0)
             rest = np.flatnonzero(out["is_doubtful"])
