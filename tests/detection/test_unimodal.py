@@ -115,11 +115,13 @@ def test_a_run_does_not_depend_on_its_neighbours(simd_target, constellation):
 
 
 @pytest.mark.parametrize("modes", [0, 4])
-def test_a_starting_frequency_is_as_good_as_turning_the_samples_back(modes):
+def test_a_scale_and_a_frequency_are_as_good_as_changing_the_samples(modes):
     frames, spin = Frames("qpsk", [0, 1], 10, 1e-4), np.array([0.2, -0.1])
     follow = frames.mixture if modes else lambda **settings: frames.follow(0, **settings)
     steady = follow()
     frames.samples *= np.exp(1j * spin[:, None] * np.arange(200))
-    spinning = follow(frequency=spin)
+    scale = np.random.default_rng(1).normal(size=(16, 4)).view(complex)
+    frames.samples /= scale[..., None]
+    spinning = follow(frequency=spin, scale=scale)
     assert spinning.symbols == pytest.approx(steady.symbols, abs=2e-3)
     assert spinning.frequency == pytest.approx(steady.frequency + spin, abs=1e-5)

@@ -54,15 +54,16 @@ using StridedFloats =
     py::array_t<float,
                 py::array::forcecast | static_cast<int>(py::detail::npy_api::NPY_ARRAY_ALIGNED_)>;
 
-void run_follower(const Receiver& receiver, SampleArray samples, const StridedFloats& snr,
-                  SampleArray known, const Input<int32_t>& stretches, const Input<float>& motions,
-                  size_t symmetry, bool is_wary, double safe_variance, double safe_angle,
-                  size_t first, size_t block, size_t lag, const py::dict& out,
+void run_follower(const Receiver& receiver, SampleArray samples, const Input<Sample>& scale,
+                  const StridedFloats& snr, SampleArray known, const Input<int32_t>& stretches,
+                  const Input<float>& motions, size_t symmetry, bool is_wary, double safe_variance,
+                  double safe_angle, size_t first, size_t block, size_t lag, const py::dict& out,
                   const Input<int32_t>& which, size_t most_modes, bool insists) {
   const py::ssize_t antennas = receiver.antennas(), oscillators = receiver.oscillators.size();
   const py::ssize_t points = receiver.points.size(), bits = receiver.bits();
   require_shape(samples, {kAnySize, kAnySize, antennas}, "samples");
   const py::ssize_t rows = samples.shape(0), slots = samples.shape(1), runs = stretches.size();
+  require_shape(scale, {rows, antennas}, "scale");
   require_shape(snr, {rows, slots, antennas}, "snr");
   require_shape(known, {rows, slots, 1}, "known");
   require_shape(motions, {runs, oscillators, 4}, "motions");
@@ -93,6 +94,7 @@ void run_follower(const Receiver& receiver, SampleArray samples, const StridedFl
                       chosen.data(),
                       stretch_of_run.data(),
                       view_of(samples),
+                      scale.data(),
                       snr.data(),
                       {stride(0), stride(1), stride(2)},
                       view_of(known),

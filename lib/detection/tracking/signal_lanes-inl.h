@@ -53,6 +53,7 @@ class alignas(sizeof(Floats)) SignalLanes {
         to_anchor_(SplatComplex<Floats>(1.0 / receiver.points[Anchor(receiver)])),
         slot_{std::vector<WeightedRow>(receiver.antennas()), {}, {}},
         pairs_(receiver.antennas() + 1),
+        scales_(receiver.antennas()),
         misfits_(job.misfit ? receiver.antennas() : 0, {Splat<Floats>(0)}) {
     for (size_t& run : runs_.at) run = job.which[run];
     for (size_t k = 0; k < kFloatStep; ++k) {
@@ -60,6 +61,12 @@ class alignas(sizeof(Floats)) SignalLanes {
       samples_[k] = job.samples.at(stretch, 0), known_[k] = job.known.at(stretch, 0);
       snr_[k] = job.snr + stretch * job.snr_strides[0];
       if (k < runs_.count) outlets_.push_back({k, runs_.at[k] * (job.end - job.first)});
+    }
+    for (size_t m = 0; m < scales_.size(); ++m) {
+      for (size_t k = 0; k < kFloatStep; ++k) {
+        pairs_[m].values[k] = job.scale[job.stretch_of_run[runs_.at[k]] * scales_.size() + m];
+      }
+      scales_[m].set(0, pairs_[m].get());
     }
   }
 
@@ -86,7 +93,9 @@ class alignas(sizeof(Floats)) SignalLanes {
     const Phasors symbol = pairs_[antennas].get(), one{Splat<Floats>(1), Splat<Floats>(0)};
     const Mask known = Norm(symbol) > 0.0;
     unscale_ = Either(known, symbol * to_anchor_, one);
-    for (ptrdiff_t m = 0; m < antennas; ++m) slot_.samples[m].set(0, pairs_[m].get());
+    for (ptrdiff_t m = 0; m < antennas; ++m) {
+      slot_.samples[m].set(0, pairs_[m].get() * scales_[m].get(0));
+    }
     if (!hn::AllFalse(FloatTag(), known)) {
       const Floats energy = Norm(unscale_), inverse = 1.0 / energy;
       for (WeightedRow& sample : slot_.samples) {
@@ -217,6 +226,7 @@ class alignas(sizeof(Floats)) SignalLanes {
   Phasors unscale_;  // from the anchor to the known symbol of the slot last read, or else 1
   Slot slot_;
   std::vector<Pairs> pairs_;
+  std::vector<ComplexRow> scales_;
   std::vector<Outlet> outlets_;
   std::vector<Scalar> misfits_;
   double evidence_[kFloatStep] = {};

@@ -66,8 +66,9 @@ struct FollowJob {
   const int32_t*
       which;  // (runs): the rows to work on, of all the arrays that have one for each run
   const int32_t* stretch_of_run;
-  SampleView samples;  // (stretches, slots, antennas), scaled to unit gain
-  const float* snr;    // the same shape, with `snr_strides`; 0 where there is no sample
+  SampleView samples;   // (stretches, slots, antennas)
+  const Sample* scale;  // (stretches, antennas): what brings them to unit gain
+  const float* snr;     // as `samples`, with `snr_strides`; 0 where there is no sample
   ptrdiff_t snr_strides[3];
   SampleView known;       // (stretches, slots, 1): the symbols that are known, and 0 elsewhere
   const Motion* motions;  // (runs, oscillators)

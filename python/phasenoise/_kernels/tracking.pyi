@@ -25,6 +25,7 @@ def track(
 def follow(
     receiver: Receiver,
     samples: np.ndarray,
+    scale: np.ndarray,
     snr: np.ndarray,
     known: np.ndarray,
     stretches: np.ndarray,

@@ -1,6 +1,6 @@
 """The tracking engine, on stretches of real signal whose levels were estimated.
 
-It estimates each oscillator's phase and frequency, and the symbols, from samples of unit gain.
+It estimates each oscillator's phase and frequency, and the symbols, from samples of known gain.
 Valid once the frequency is known to a few standard deviations of `Motion.frequency_doubt`.
 """
 
@@ -117,6 +117,7 @@ class Engine:
         motion: Motion,
         *,
         modes: int,
+        scale: np.ndarray | float = 1,
         stretches: np.ndarray | None = None,
         frequency: np.ndarray | float = 0,
         wanted: slice = slice(None),
@@ -127,13 +128,14 @@ class Engine:
         posteriors: bool = False,
         llrs: bool = False,
     ) -> Followed:
-        """Run through `samples`, (stretches, antennas, slots), finite and scaled to unit gain.
+        """Run through `samples`, (stretches, antennas, slots), which are finite.
 
         Args:
             snr: of each sample as a ratio, or anything that broadcasts to that; 0 if it is missing.
             known: (stretches, slots) or (slots,) the symbols that are known, and 0 elsewhere.
             modes: the most rival phases that are kept, in the runs that need any. With 0 none are,
                 which is far cheaper where they would be needed.
+            scale: (stretches, antennas) what brings the samples to unit gain.
             stretches: which of them each run takes. Default: one run for each.
             frequency: what to start from, in radians per symbol; it broadcasts as `motion` does.
             wanted: the slots to give results for.
@@ -168,6 +170,7 @@ class Engine:
             kernels.follow,
             self.receiver,
             samples.transpose(0, 2, 1),
+            np.full((rows, antennas), scale, np.complex64),
             snr.transpose(0, 2, 1),
             known[..., None],
             stretches,

@@ -23,7 +23,7 @@ from ...model.waveform import has_own_scale
 from ...support import checks
 from ...support.errors import InputError
 from ...support.numerics import per_oscillator, squared
-from ..synchronisation.carrier_recovery import at_unit_gain, frequency_doubt, spreads_of
+from ..synchronisation.carrier_recovery import frequency_doubt, spreads_of, to_unit_gain
 from . import differential_decoding
 
 _TRACKERS = ("auto", "tracking", "smoothing")
@@ -62,16 +62,16 @@ def _has_shape(link: Link) -> bool:
     return link.tx_phase_noise is not None or not is_plain
 
 
-def _in_phase(rows: np.ndarray, snr: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """`rows`, (frames, antennas, slots), each turned onto the others on its oscillator."""
-    parts = rows * snr.astype(np.float32)[..., None]
+def _into_phase(rows: np.ndarray, snr: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """What turns each of `rows`, (frames, antennas, slots), onto the others on its oscillator."""
+    parts, turns = rows * snr.astype(np.float32)[..., None], np.empty(snr.shape, complex)
     for members in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
         others = parts[:, members].sum(axis=1, keepdims=True) - parts[:, members]
-        miss = np.angle((rows[:, members] * others.conj()).sum(axis=2, keepdims=True))
+        miss = np.angle((rows[:, members] * others.conj()).sum(axis=2))
         # Only part of the way, as the others move too.
         shares = snr[:, members] / (snr[:, members].sum(axis=1, keepdims=True) + 1e-30)
-        rows[:, members] *= np.exp(-1j * miss * (1 - shares[..., None])).astype(np.complex64)
-    return rows
+        turns[:, members] = np.exp(-1j * miss * (1 - shares))
+    return turns
 
 
 class BurstDetector:
@@ -141,14 +141,16 @@ class BurstDetector:
         reliability: np.ndarray | None,
     ) -> Decisions:
         layout, is_heard = self._layout, np.isfinite(samples[:, 0])
-        rows = np.where(is_heard[..., None], samples.transpose(0, 2, 1), 0)
-        rows = at_unit_gain(rows, layout.preamble, snr)
+        rows, heard_snr = samples.transpose(0, 2, 1), (snr * is_heard).astype(np.float32)
+        if not is_heard.all():
+            rows = np.where(is_heard[..., None], rows, 0)
+        scale = to_unit_gain(rows, layout.preamble, snr).astype(np.complex64)
         if self._link.oscillator_count < self._link.antennas:
-            rows = _in_phase(rows, snr * is_heard, self._link.groups)
+            scale = scale * _into_phase(rows * scale[..., None], heard_snr, self._link.groups)
         doubt = frequency_doubt(per_oscillator(snr, self._link.groups), layout.slots)
         followed = self._engine.follow(
             rows,
-            (snr * is_heard)[..., None] * (1 if reliability is None else reliability[:, None]),
+            heard_snr[..., None] * (1 if reliability is None else reliability[:, None]),
             layout.known,
             Motion(
                 spreads_of(self._link) if self._knows_phase_noise else spread[:, None],
@@ -156,6 +158,7 @@ class BurstDetector:
                 np.zeros(1),
             ),
             modes=_MODES,
+            scale=scale,
             wanted=slice(len(layout.preamble), None),
             smoothing=Smoothing(layout.slots),
             symbols=False,

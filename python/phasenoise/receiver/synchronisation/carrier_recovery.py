@@ -54,13 +54,10 @@ def frequency_doubt(snr: np.ndarray, slots: int) -> np.ndarray:
     return _FREQUENCY_DOUBT / (snr.clip(_LEAST_SNR) * slots**3)
 
 
-def at_unit_gain(
-    samples: np.ndarray, known: np.ndarray, snr: np.ndarray, noise: np.ndarray | float = 1
-) -> np.ndarray:
-    """`samples`, (frames, antennas, slots), over their gains in the `known` ones."""
+def to_unit_gain(samples: np.ndarray, known: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """(frames, antennas) one over the gain of `samples`, of unit noise, which open with `known`."""
     gains = (samples[..., : len(known)] * known.conj().astype(np.complex64)).sum(axis=-1)
-    scale = np.exp(-1j * np.angle(gains)) / np.sqrt(snr.clip(_FAINTEST) * noise)
-    return samples * scale.astype(np.complex64)[..., None]
+    return np.exp(-1j * np.angle(gains)) / np.sqrt(snr.clip(_FAINTEST))
 
 
 class CarrierRecovery:
@@ -86,9 +83,8 @@ class CarrierRecovery:
         `spread`, (frames,), is the phase noise that an earlier pass found, if there was one.
         """
         snr, known = at.snr, self._layout.known[: samples.shape[2]].astype(np.complex64)
-        samples = at_unit_gain(samples, self._layout.preamble, snr, at.noise)
         step, trials = self._trials(len(samples), len(known), spread)
-        followed = self._try(samples, snr, known, trials)
+        followed = self._try(samples, at, known, trials)
         merit, frames = _merit(followed, trials), np.arange(len(samples))
         best = merit.argmax(axis=0)
         found, chosen = trials[best, frames], followed.rows(best * len(frames) + frames)
@@ -103,9 +99,11 @@ class CarrierRecovery:
         return Recovered(symbols, chosen.frequency[:, self._link.groups].astype(float), found)
 
     def _try(
-        self, samples: np.ndarray, snr: np.ndarray, known: np.ndarray, trials: np.ndarray
+        self, samples: np.ndarray, at: Alignment, known: np.ndarray, trials: np.ndarray
     ) -> Followed:
         """A run for each of `trials`, (trials, frames), from the frequency that does best."""
+        snr = at.snr
+        scale = to_unit_gain(samples, self._layout.preamble, snr) / np.sqrt(at.noise)
         by_oscillator = per_oscillator(snr, self._link.groups)
         doubt = 2 * self._frequency_bound(by_oscillator) + (BIN_ERROR / self._piece) ** 2
         frames, nudges = self._starts(snr.sum(axis=1))
@@ -120,6 +118,7 @@ class CarrierRecovery:
                 known,
                 Motion(spreads, doubt[frames[starts]], np.zeros(1)),
                 modes=modes,
+                scale=scale,
                 stretches=frames[starts],
                 frequency=nudges[starts, None],
                 symbols=False,
