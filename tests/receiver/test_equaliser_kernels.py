@@ -121,7 +121,9 @@ def test_tones_and_a_band_are_found_where_they_are(simd_target):
     residual = np.fft.ifft(spectrum)
     residual[0] += 3 * tones[0] + 1j * tones[1]
     residual[1] += tones[1] * np.exp(-1j * np.interp(grid.time, range(600), phase[0, 0]))
-    found = interference.find_interference(grid, residual[None], grid.inner_taper, 1e-4, phase)
+    found = interference.find_interference(
+        grid, residual[None], grid.inner_taper, 1e-4, (phase, np.zeros((1, 3)))
+    )
     assert np.allclose(found.tones[0, :2], (residual - np.fft.ifft(spectrum))[:2], atol=4e-3)
     assert np.allclose(found.power, [10, 1, 900 * 1e-4 * 0.04], rtol=[1e-3, 3e-3, 0.5])
     assert np.allclose(found.frequency, [0.1237, -0.31, -0.2], atol=[1e-5, 1e-5, 0.02])

@@ -218,21 +218,23 @@ py::object equalise_frames(const Grid& grid, const Input<Sample>& halves,
 
 py::object find_interferences(const Grid& grid, const Input<Sample>& residuals,
                               const Input<float>& window, const Input<float>& floors,
-                              const std::optional<Input<float>>& phases) {
+                              const std::optional<std::pair<Input<float>, Input<double>>>& taken) {
   Batch rows(residuals);
   const size_t halves = grid.halves();
   require_shape(window, {static_cast<ssize_t>(halves)}, "window");
   const auto residual = rows.read(residuals, "residual", {halves});
   const auto floor = rows.read(floors, "floor", {halves});
-  const auto phase = phases ? rows.read(*phases, "phase", {grid.slots}) : Rows<const float>{};
+  const auto phase = taken ? rows.read(taken->first, "phase", {grid.slots}) : Rows<const float>{};
+  const auto bend = taken ? rows.read(taken->second, "bend") : Rows<const double>{};
   const auto tones = rows.make<Sample>({halves}), rest = rows.make<Sample>({halves});
   const auto colour = rows.make<float>({halves});
   const auto power = rows.make<double>(), frequency = rows.make<double>();
-  const auto depth = rows.make<double>();
+  const auto depth = rows.make<double>(), passed = rows.make<double>();
   const auto is_band = rows.make<bool>();
   return rows.run([&](size_t r) {
-    find_interference(grid, residual[r], window.data(), floor[r], phase[r],
-                      {tones[r], rest[r], colour[r], power[r], frequency[r], depth[r], is_band[r]});
+    find_interference(
+        grid, residual[r], window.data(), floor[r], {phase[r], taken ? *bend[r] : 0},
+        {tones[r], rest[r], colour[r], power[r], frequency[r], depth[r], passed[r], is_band[r]});
   });
 }
 

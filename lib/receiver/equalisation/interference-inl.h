@@ -107,51 +107,84 @@ Row density_of(const Grid& grid, const Wave& halves, const float* window, double
   return smoothed(spectrum.re, static_cast<size_t>(std::max(bins, 1.0)));
 }
 
-// Takes the tones out of `left`, and returns the power of the strongest. `scale` is 1 over the
-// density of the noise.
-double take_tones(const Grid& grid, const float* window, const Row& scale, const float* phase,
-                  Wave& left, const Interference& out) {
-  const size_t size = grid.halves();
-  Row within(size), envelope(size), beside(scale.data(), size);
-  Wave rotation(size, 1), tones(size, 0), plain(size), turned(size);
-  for (size_t i = 0; i < size; i += kStep) {
-    within.set(i, hn::IfThenElseZero(load(window + i) > 0.0, all(1.0)));
-    envelope.set(i, within.at(i) * load(&grid.taper[i]));
-  }
-  if (phase) {
-    const Row radians = held(grid, phase, grid.slots);
-    for (size_t i = 0; i < size; i += kStep) rotation.set(i, phasors(radians.at(i)));
-  }
-  const double threshold = kToneNats * 2 * within.sum();
-  double strongest = *out.power = *out.frequency = 0;
-  for (size_t count = 0; count < kMostTones; ++count) {
+// Takes tones out of `left` one by one, each as steady as it is behind the best of some rotations.
+class ToneSearch {
+ public:
+  // `scale` is 1 over the density of the noise.
+  ToneSearch(const Grid& grid, const float* window, const Row& scale, const Derotation& taken)
+      : grid_(grid),
+        within_(grid.halves()),
+        envelope_(grid.halves()),
+        beside_(scale.data(), grid.halves()) {
+    const size_t size = grid.halves();
     for (size_t i = 0; i < size; i += kStep) {
-      plain.set(i, left.at(i) * within.at(i));
-      turned.set(i, plain.at(i) * rotation.at(i));
+      within_.set(i, hn::IfThenElseZero(load(window + i) > 0.0, all(1.0)));
+      envelope_.set(i, within_.at(i) * load(&grid.taper[i]));
     }
-    const Line shared = strongest_line(grid.by_half, plain, beside);
-    const Line own = phase ? strongest_line(grid.by_half, turned, beside) : shared;
-    const bool is_own = own.power > shared.power;
-    if (!((is_own ? own : shared).power > threshold)) break;
-    const Tone tone =
-        fit_tone(is_own ? turned : plain, envelope, (is_own ? own : shared).frequency);
+    rotations_.reserve(3);
+    rotations_.emplace_back(size, 1);
+    if (!taken.phase) return;
+    const Row radians = held(grid, taken.phase, grid.slots);
+    for (double bend : {0.0, taken.bend}) {
+      Wave& rotation = rotations_.emplace_back(size);
+      for (size_t i = 0; i < size; i += kStep) {
+        const Floats time = numbers_from(i) * 0.5 - kGuard;
+        rotation.set(i, phasors(radians.at(i) + time * (time - grid.slots) * bend));
+      }
+      if (taken.bend == 0) break;
+    }
+  }
+
+  // Returns whether there was one.
+  bool take(Wave& left, const Interference& out) {
+    const size_t size = grid_.halves();
+    Line line{static_cast<float>(kToneNats * 2 * within_.sum()), 0};
+    const Wave* rotation = nullptr;
+    Wave steady(size), trial(size);
+    for (const Wave& other : rotations_) {
+      for (size_t i = 0; i < size; i += kStep)
+        trial.set(i, left.at(i) * other.at(i) * within_.at(i));
+      const Line found = strongest_line(grid_.by_half, trial, beside_);
+      if (found.power > line.power) line = found, rotation = &other, std::swap(steady, trial);
+    }
+    if (!rotation) return false;
+
+    const Tone tone = fit_tone(steady, envelope_, line.frequency);
     const double frequency = 2 * tone.frequency;
     Oscillator turns = tone.turns();
     for (size_t i = 0; i < size; i += kStep) {
-      Samples values = all(tone.amplitude) * turns.next() * load(&grid.taper[i]);
-      if (is_own) values = ConjTimes(rotation.at(i), values);
-      left.set(i, left.at(i) - values), tones.set(i, tones.at(i) + values);
-      const auto is_apart = hn::Abs(load(&grid.frequency[i]) - frequency) > kSkirtWidth;
-      beside.set(i, hn::IfThenElseZero(is_apart, beside.at(i)));
+      const Samples values =
+          ConjTimes(rotation->at(i), all(tone.amplitude) * turns.next()) * load(&grid_.taper[i]);
+      left.set(i, left.at(i) - values), store(out.tones + i, load(out.tones + i) + values);
+      const auto is_apart = hn::Abs(load(&grid_.frequency[i]) - frequency) > kSkirtWidth;
+      beside_.set(i, hn::IfThenElseZero(is_apart, beside_.at(i)));
     }
     const size_t bin = static_cast<size_t>(std::lround((tone.frequency + 1) * size)) % size;
-    const double level = std::norm(tone.amplitude) / std::max(grid.pulse[bin], kLeastPulse);
-    if (level > strongest) strongest = level, *out.frequency = frequency;
+    const double level = std::norm(tone.amplitude) / std::max(grid_.pulse[bin], kLeastPulse);
+    if (level > strongest_) strongest_ = level, *out.frequency = frequency;
     *out.power += level;
+    return true;
   }
-  tones.copy_to(out.tones, size);
-  return strongest;
-}
+
+  // The power of the strongest so far.
+  double strongest() const { return strongest_; }
+
+  // Whether `ratio` stands out where another may be.
+  bool may_find_more(const Row& ratio) const {
+    for (size_t i = 0; i < ratio.size(); i += kStep) {
+      if (!hn::AllFalse(FloatTag(), hn::And(ratio.at(i) > kStandsOut, beside_.at(i) > 0.0))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+ private:
+  const Grid& grid_;
+  Row within_, envelope_, beside_;
+  std::vector<Wave> rotations_;
+  double strongest_ = 0;
+};
 
 // `ratio` in the bands around its peaks, and 1 elsewhere.
 Row colour_of(const Row& ratio) {
@@ -175,29 +208,43 @@ Row colour_of(const Row& ratio) {
 }  // namespace
 
 void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const float* phase, const Interference& out) {
+                       const float* floor, const Derotation& taken, const Interference& out) {
   const size_t size = grid.halves();
   Wave left(residual, size);
   Row scale(size);
   for (size_t i = 0; i < size; i += kStep) {
     scale.set(i, 1.0 / (load(floor + i) * AtLeast(load(&grid.pulse[i]), kLeastPulse)));
   }
-  const double strongest = take_tones(grid, window, scale, phase, left, out);
+  std::fill_n(out.tones, size, Sample(0));
+  *out.power = *out.frequency = 0;
+  ToneSearch tones(grid, window, scale, taken);
+  Row ratio(size);
+  const auto measure = [&]() HWY_ATTR {
+    const Row density = density_of(grid, left, window, kSmoothing);
+    for (size_t i = 0; i < size; i += kStep) ratio.set(i, density.at(i) * scale.at(i));
+  };
+  size_t count = tones.take(left, out);
+  measure();
+  for (; count && count < kMostTones && tones.may_find_more(ratio) && tones.take(left, out);
+       ++count) {
+    measure();
+  }
 
-  Row ratio = density_of(grid, left, window, kSmoothing);
-  for (size_t i = 0; i < size; i += kStep) ratio.set(i, ratio.at(i) * scale.at(i));
   const float depth = ratio[ratio.peak()];
   if (!(depth > kStandsOut)) {
     std::fill_n(out.colour, size, 1.0f), std::fill_n(out.rest, size, Sample(0));
-    *out.depth = 1, *out.is_band = false;
+    *out.depth = *out.passed = 1, *out.is_band = false;
     return;
   }
   const Row colour = colour_of(ratio);
   Row excess(size);
+  Floats passed = all(0.0);
   transform(grid.by_half, left);
   for (size_t i = 0; i < size; i += kStep) {
     excess.set(i, (colour.at(i) - 1.0) * load(floor + i));
-    left.set(i, left.at(i) * ((1.0 - 1.0 / colour.at(i)) * (1.0 / size)));
+    const Floats share = 1.0 / colour.at(i);
+    left.set(i, left.at(i) * ((1.0 - share) * (1.0 / size)));
+    passed = passed + share * load(&grid.pulse[i]);
   }
   transform_back(grid.by_half, left);
   Floats balance = all(0.0);
@@ -206,7 +253,8 @@ void find_interference(const Grid& grid, const Sample* residual, const float* wi
   }
   colour.copy_to(out.colour), left.copy_to(out.rest, size);
   const double power = excess.sum() / grid.length;
-  if (power > strongest) *out.frequency = grid.frequency[excess.peak()];
+  if (power > tones.strongest()) *out.frequency = grid.frequency[excess.peak()];
+  *out.passed = total(passed) / grid.length;
   *out.power += power, *out.depth = depth, *out.is_band = total(balance) > 0;
 }
 

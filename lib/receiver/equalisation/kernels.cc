@@ -69,8 +69,8 @@ void equalise(const Grid& grid, const Reception& reception, const Channel& chann
 
 HWY_EXPORT(find_interference);
 void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const float* phase, const Interference& out) {
-  return HWY_DYNAMIC_DISPATCH(find_interference)(grid, residual, window, floor, phase, out);
+                       const float* floor, const Derotation& taken, const Interference& out) {
+  return HWY_DYNAMIC_DISPATCH(find_interference)(grid, residual, window, floor, taken, out);
 }
 
 HWY_EXPORT(strongest_tone);

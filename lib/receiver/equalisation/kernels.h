@@ -114,12 +114,19 @@ struct Interference {
   double* power;
   double* frequency;
   double* depth;
+  double* passed;
   bool* is_band;
 };
 
-// `phase`, by slot, may be null. `window` is by half.
+// What was taken out of the signal, and a tone may not have had.
+struct Derotation {
+  const float* phase;  // by slot, or null
+  double bend;         // radians per symbol^2
+};
+
+// `window` is by half.
 void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const float* phase, const Interference& out);
+                       const float* floor, const Derotation& taken, const Interference& out);
 
 // In `count` values a symbol apart. Returns its cycles per symbol.
 double strongest_tone(const Grid& grid, const Sample* values, size_t count, Sample* tone);

@@ -43,7 +43,7 @@ def find_interference(
     residual: np.ndarray,
     window: np.ndarray,
     floor: np.ndarray,
-    phase: np.ndarray | None,
+    taken: tuple[np.ndarray, np.ndarray] | None,
     /,
 ) -> tuple[np.ndarray, ...]: ...
 def fit_envelope(

@@ -43,6 +43,7 @@ DEFAULT_SKEW = 4  # symbols
 _BATCH_SAMPLES = 2**21  # of all antennas together; enough to hide Python's cost per call
 _LEAST_DEFAULT_BATCH = 4096  # samples, so that large arrays too search a preamble's length at once
 _GUARD_SYMBOLS = 4  # beyond a frame's ends, that its pulses spill into
+_MOSTLY = 0.5  # of a batch's frames; if more were notched, a flat channel is not worth a full try
 _DRIFT_SHARE = 1 / 8  # of the samples that may be held, by which antennas may drift apart
 
 
@@ -235,15 +236,20 @@ class Receiver:
 
     def _advance(self, window: SampleWindow) -> list[Frames | Loss]:
         """Take the new samples through the stages."""
-        results = list[Frames | Loss]()
+        results, is_sketch = list[Frames | Loss](), False
         candidates, levels = self._finder.advance(window, self._radios.is_last)
         self._unframed.add(levels)
         if len(candidates.arrived):
             candidates = self._radios.without_cut_antennas(candidates)
-            frames = self._synchroniser.synchronise(window, candidates)
-            candidates, frames = self._radios.in_step(window, candidates, frames)
+            is_sketch = (
+                self._equaliser.is_needed or self._is_excised(window, candidates).mean() > _MOSTLY
+            )
+            synchronise = self._synchroniser.sketch if is_sketch else self._synchroniser.synchronise
+            candidates, frames = self._radios.in_step(
+                window, candidates, synchronise(window, candidates)
+            )
         if len(candidates.arrived):
-            equalised = self._equalise(window, candidates, frames)
+            equalised = self._equalise(window, candidates, frames, is_sketch)
             outcome = self._validator.judge(candidates, frames, equalised, window.end)
             results += outcome.losses
             if outcome.kept:
@@ -251,16 +257,27 @@ class Receiver:
             self._finder.drop(outcome.settled)
         return results + self._retire(window.end)
 
+    def _is_excised(self, window: SampleWindow, candidates: Candidates) -> np.ndarray:
+        at = candidates.arrived
+        return was_excised(window, at.start, at.period * self._layout.slots)
+
     def _equalise(
-        self, window: SampleWindow, candidates: Candidates, frames: Synchronised
+        self, window: SampleWindow, candidates: Candidates, frames: Synchronised, is_sketch: bool
     ) -> Equalisation:
         """The notches served to find and align the frames. Decoding does better without them."""
         at, original = candidates.arrived, window.original()
-        is_excised = was_excised(window, at.start, at.period * self._layout.slots)
-        if is_excised.any():
-            again = Candidates(at[is_excised], candidates.centres[is_excised], candidates.pending)
-            frames.replace(is_excised, self._synchroniser.synchronise(original, again))
-        equalised = self._equaliser.improve(original, at, frames, is_excised)
+        is_excised = self._is_excised(window, candidates)
+
+        def synchronise(rows: np.ndarray) -> None:
+            if len(rows):
+                again = Candidates(at[rows], candidates.centres[rows], candidates.pending)
+                frames.replace(rows, self._synchroniser.synchronise(original, again))
+
+        if is_sketch:
+            equalised = self._equaliser.replace(original, at, frames, is_excised, synchronise)
+        else:
+            synchronise(np.flatnonzero(is_excised))
+            equalised = self._equaliser.improve(original, at, frames, is_excised)
         equalised.is_cut_off |= has_dropout(original, at, self._layout)
         return equalised
 

@@ -16,7 +16,6 @@ from ...support.numerics import squared
 from ..alignment import ByFrame
 from .branches import Branches
 
-_SHORT_SIGHT = Smoothing(block=64, lag=24)
 _STILL = Motion(np.full(1, 1e-5), np.zeros(1), np.zeros(1))
 _HARMLESS_LEAK = 8.0  # times the noise; with more, the engine turns a branch to fit its own echoes
 _MODES = 4  # rival phases, as in the flat receiver
@@ -34,6 +33,7 @@ _MOTIONS = np.array(
         (5e-3, 1e-4),
     ]
 )
+_USUAL = 6  # the one of those that follows nearly all that a room does
 _RAMP_SYMBOLS = 100  # a ramp has moved the frequency about as far as this many of its steps would
 _NATS_PER_DECADE = 1.4  # the prior against more motion, so that chance does not suggest any
 
@@ -44,6 +44,7 @@ class SoftSymbols(ByFrame):
 
     output: np.ndarray
     """The equaliser's, turned back by the engine."""
+    snr: np.ndarray
     hard: np.ndarray
     """The likeliest symbols."""
     mean: np.ndarray
@@ -67,6 +68,11 @@ class SoftDecider:
             [self._points.real, self._points.imag, squared(self._points)]
         )
 
+    def guess(self, doubt: np.ndarray) -> Motion:
+        """A motion that serves strong signals. `doubt` is that of their frequencies."""
+        spread, wander = _MOTIONS[_USUAL, :, None]
+        return Motion(spread, doubt + _RAMP_SYMBOLS * wander, wander)
+
     def search(self, branches: Branches, known: np.ndarray, doubt: np.ndarray) -> Motion:
         """The motion that predicts `branches` best. `doubt` is that of their frequencies."""
         frames, _, slots = branches.samples.shape
@@ -84,13 +90,9 @@ class SoftDecider:
         return Motion(*(values[best] for values in trials))
 
     def decide(
-        self, branches: Branches, known: np.ndarray, motion: Motion, may_slip: bool = False
+        self, branches: Branches, known: np.ndarray, motion: Motion, smoothing: Smoothing
     ) -> SoftSymbols:
-        """Smooth `branches`, by slot, in which `known`, (frames, slots), is 0 for data.
-
-        If the engine `may_slip`, it looks only a little ahead, so that all before a slip is right.
-        """
-        smoothing = _SHORT_SIGHT if may_slip else Smoothing(known.shape[1])
+        """Decide `branches`, by slot, in which `known`, (frames, slots), is 0 for data."""
         follow = functools.partial(
             Engine.follow, modes=_MODES, smoothing=smoothing, posteriors=True
         )
@@ -113,6 +115,7 @@ class SoftDecider:
         is_useful = doubt < is_data.mean(axis=1)
         return SoftSymbols(
             output=followed.symbols,
+            snr=snr,
             hard=hard,
             mean=mean,
             variance=variance,

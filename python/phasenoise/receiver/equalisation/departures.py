@@ -21,6 +21,8 @@ _STEP_NATS = 60.0  # more than for the others, as a single frame's step is repor
 _IMAGE_NATS = 16.0  # less than for the others, as there is only one place to look
 _FAINTEST = 10 ** (-33 / 10)  # of the signal's power
 _LEAST_FADE_DB, _LEAST_STEP_DB = 1.5, 0.5
+# Echoes mix a stretch's ends with the unknown symbols beyond, which can pass for such a step.
+_END_SLOTS, _END_STEP_DB = 24, 3
 _SURE_RAMP = 7  # standard errors
 _LEAST_SAG = 0.2  # radians in the middle of a stretch
 _BESIDE_INTERFERENCE = 0.02  # of the signal's power, that the paths may owe to a strong interferer
@@ -102,6 +104,8 @@ def departures_of(fit: ChannelFit, echo: echoes.Echo, energy: np.ndarray) -> Dep
     steps = np.log(radio.step_gain)
     is_sure = steps**2 * places * (1 - places) * nats[..., None] > _STEP_NATS
     steps *= is_sure * 20 / np.log(10)
+    is_at_end = np.minimum(places, 1 - places) * slots < _END_SLOTS
+    steps[is_at_end & (np.abs(steps) < _END_STEP_DB) & (has_echo == 1)[..., None]] = 0
     largest = np.abs(steps).argmax(axis=-1)[..., None]
     step, place = (np.take_along_axis(x, largest, -1)[..., 0] for x in (steps, places))
     has_step = np.where(np.abs(step) > _LEAST_STEP_DB, 1, np.nan)

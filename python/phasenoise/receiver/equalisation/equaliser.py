@@ -1,7 +1,8 @@
 """Choosing the frames that are equalised, and whether the result replaces the flat receiver's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -19,17 +20,19 @@ from . import echoes
 from .branches import combined
 from .flattening import Equalisation, hand_on
 from .grid import GUARD
-from .screening import screen
+from .screening import misfit_of, screen
 from .segments import Equalised, SegmentedEqualiser
+from .turbo import repeats
 
 REACH = GUARD + 2 * echoes.REACH
 """How many symbols before a frame are read, on an antenna whose strongest path is the first."""
 
-_ROWS = 128  # frames times antennas at once, which the caches hold
+_ROWS = 512  # frames times antennas at once, which the caches hold
 _LEAST_FRAMES = 8  # at once, to fill the engine's lanes
 _DOUBTFUL_SNR = 2.0  # below this, the flat receiver may have found the antenna a better place
 _FRAMES_PER_SUSPECT = 100  # that is tried; equalising one takes as long as 30 flat ones
 _COMMON = 0.1  # of the frames; if more depart, then it is worth trying all
+_NEARLY_ALL = 0.8  # of the frames; the rest then cost less than a full flat pass on all
 _NO_WORSE = 1.05  # times the flat receiver's misfit, as the two measure it a little differently
 _AGREEING = 0.8  # of the decisions
 # Misfits against the squared distance to a decision's edge. Spinning points give over 0.35, and
@@ -42,63 +45,116 @@ _STEPPED_FALL = 0.3  # where the fit has a step, and so says itself that it was 
 _WORSENING = 4  # times the frame's best misfit
 
 
+class _Batch(NamedTuple):
+    window: SampleWindow
+    acquired: Alignment
+    frames: Synchronised
+    is_jammed: np.ndarray
+    result: Equalisation
+
+
 class Equaliser:
-    """Replaces a frame if it departs from a flat, steady channel, and equalising it fits better."""
+    """Replaces a frame if it departs from a flat, steady channel, and equalising it fits better.
+
+    Both methods change `frames` in place, and the levels of `acquired`, which their preambles gave.
+    `is_jammed`, (frames,), marks those that are already known to have interference.
+
+    Attributes:
+        is_needed: nearly all of the latest frames were replaced.
+    """
 
     def __init__(self, link: Link, layout: FrameLayout, matched: MatchedFilter) -> None:
         self._layout, self._groups = layout, link.groups
         self._segments = SegmentedEqualiser(link, layout, waveform_of(link), matched)
         self._edge = half_distance(link.points) ** 2
+        self.is_needed = False
 
     def improve(
         self, window: SampleWindow, acquired: Alignment, frames: Synchronised, is_jammed: np.ndarray
     ) -> Equalisation:
-        """Change `frames` in place, and the levels of `acquired`, which their preambles gave.
-
-        `is_jammed`, (frames,), marks those that are already known to have interference.
-        """
-        at, result = frames.alignment, Equalisation.none(frames)
+        """Equalise the frames that seem to need it."""
+        batch = _Batch(window, acquired, frames, is_jammed, Equalisation.none(frames))
         departs, is_suspect, misfit = screen(frames, acquired, len(self._layout.preamble))
         is_suspect &= misfit > _DOUBTFUL_FIT * self._edge
-        falls = _falls(frames, acquired)
-
-        def attempt(is_chosen: np.ndarray) -> None:
-            chosen = np.flatnonzero(is_chosen)
-            start = _starting_point(acquired[chosen], at[chosen])
-            for some, found in self._equalise(window, start, is_jammed[chosen]):
-                rows = chosen[some]
-                result.is_cut_off[rows] = self._is_cut_off(found, falls[rows])
-                is_better = self._is_better(found, frames.symbols[rows], misfit[rows])
-                if (is_better := is_better & ~result.is_cut_off[rows]).any():
-                    hand_on(found[is_better], rows[is_better], self._groups, frames, result)
 
         # Noise and phase noise alone make suspects too, so the worst few stand for the rest.
         is_first = departs | is_jammed
         suspects = np.flatnonzero(is_suspect & ~is_first)
-        worst = np.argsort(-misfit[suspects])[: 1 + len(at) // _FRAMES_PER_SUSPECT]
+        worst = np.argsort(-misfit[suspects])[: 1 + len(acquired) // _FRAMES_PER_SUSPECT]
         is_first[suspects[worst]] = True
-        attempt(is_first)
-        if share := result.is_equalised.mean():
-            attempt((is_suspect | (share > _COMMON)) & ~is_first)
-        rows = result.is_equalised
-        acquired.amplitude[rows], acquired.noise[rows] = at.amplitude[rows], at.noise[rows]
-        return result
+        self._attempt(batch, np.flatnonzero(is_first))
+        if share := batch.result.is_equalised.mean():
+            self._attempt(batch, np.flatnonzero((is_suspect | (share > _COMMON)) & ~is_first))
+        return self._conclude(batch)
 
-    def _equalise(
-        self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, Equalised]]:
-        """A few frames at a time, with their numbers. The split does not depend on the threads."""
-        if not len(at):
-            return
-        count = min(max(-(-at.start.size // _ROWS), 2), max(len(at) // _LEAST_FRAMES, 1))
-        parts, pool = np.array_split(np.arange(len(at)), count), ThreadPoolExecutor(most_threads())
+    def replace(
+        self,
+        window: SampleWindow,
+        acquired: Alignment,
+        frames: Synchronised,
+        is_jammed: np.ndarray,
+        synchronise: Callable[[np.ndarray], None],
+    ) -> Equalisation:
+        """Equalise all `frames`, which are only a sketch.
+
+        Where that is not clearly better, `synchronise` is to complete the frames of those numbers.
+        """
+        batch = _Batch(window, acquired, frames, is_jammed, Equalisation.none(frames))
+        if doubtful := self._attempt(batch, np.arange(len(acquired)), is_sketch=True):
+            synchronise(np.concatenate([rows for rows, _ in doubtful]))
+            for rows, found in doubtful:
+                self._settle(batch, rows, found, is_sketch=False)
+        return self._conclude(batch)
+
+    def _conclude(self, batch: _Batch) -> Equalisation:
+        rows, at = batch.result.is_equalised, batch.frames.alignment
+        batch.acquired.amplitude[rows], batch.acquired.noise[rows] = (
+            at.amplitude[rows],
+            at.noise[rows],
+        )
+        self.is_needed = bool(rows.mean() > _NEARLY_ALL)
+        return batch.result
+
+    def _attempt(
+        self, batch: _Batch, chosen: np.ndarray, is_sketch: bool = False
+    ) -> list[tuple[np.ndarray, Equalised]]:
+        """Equalise the `chosen` frames. Returns those that were not taken, with their numbers."""
+        if not len(chosen):
+            return []
+
+        def equalise(rows: np.ndarray) -> tuple[np.ndarray, Equalised]:
+            start = _starting_point(batch.acquired[rows], batch.frames.alignment[rows])
+            found = self._segments.run(batch.window, start, batch.is_jammed[rows])
+            is_left = ~self._settle(batch, rows, found, is_sketch)
+            return rows[is_left], found[is_left]
+
+        # The split does not depend on the threads.
+        count = -(-len(chosen) * len(self._groups) // _ROWS)
+        count = min(count + count % 2, max(len(chosen) // _LEAST_FRAMES, 1))
+        pool = ThreadPoolExecutor(most_threads())
         try:
-            found = pool.map(
-                lambda some: self._segments.run(window, at[some], is_jammed[some]), parts
-            )
-            yield from zip(parts, found, strict=True)
+            return [
+                left for left in pool.map(equalise, np.array_split(chosen, count)) if len(left[0])
+            ]
         finally:
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
+
+    def _settle(
+        self, batch: _Batch, rows: np.ndarray, found: Equalised, is_sketch: bool
+    ) -> np.ndarray:
+        """Put `found` in the place of the frames `rows` where it is better, and return where."""
+        frames, result = batch.frames, batch.result
+        falls = _falls(frames.power[rows], batch.acquired[rows])
+        result.is_cut_off[rows] = self._is_cut_off(found, falls)
+        is_taken = self._is_better(found, frames.symbols[rows], misfit_of(frames, rows))
+        is_taken &= ~result.is_cut_off[rows]
+        if is_sketch:
+            # Notches may have taken such data out of the sketch.
+            is_taken &= ~repeats(found.symbols, self._layout.known)
+        if is_taken.any():
+            taken = found if is_taken.all() else found[is_taken]
+            hand_on(taken, rows[is_taken], self._groups, frames, result)
+        return is_taken
 
     def _is_better(self, found: Equalised, symbols: np.ndarray, misfit: np.ndarray) -> np.ndarray:
         """Than the flat receiver's `symbols`, which left `misfit`."""
@@ -119,10 +175,10 @@ class Equaliser:
         return (is_random & (falls < np.where(has_step, _STEPPED_FALL, _FALL))).any(axis=1)
 
 
-def _falls(frames: Synchronised, acquired: Alignment) -> np.ndarray:
-    """The share of each strong block's power that the second and the third after it have."""
+def _falls(power: np.ndarray, acquired: Alignment) -> np.ndarray:
+    """The share of each strong block's `power` that the second and the third after it have."""
     weights = acquired.snr / (1 + acquired.snr) / (acquired.amplitude**2 + acquired.noise)
-    power = np.einsum("fm,fmb->fb", weights, frames.power) + 1e-30
+    power = np.einsum("fm,fmb->fb", weights, power) + 1e-30
     is_strong = power[:, :-3] > power.mean(axis=1, keepdims=True) / 2
     before = np.minimum(power[:, :-3], power[:, :1])  # the end of a burst of interference is none
     return np.where(is_strong, np.maximum(power[:, 2:-1], power[:, 3:]) / before, 1)

@@ -31,6 +31,8 @@ class Interference(ByFrame):
     """Of the strongest, in cycles per symbol."""
     depth: np.ndarray
     """The highest `colour`."""
+    passed: np.ndarray
+    """The share of the noise that is left without `rest`."""
     is_band: np.ndarray
     """Bool: most of it is `rest`."""
 
@@ -39,7 +41,9 @@ class Interference(ByFrame):
         """In samples of `shape`."""
         (tones, rest), each = np.zeros((2, *shape), np.complex64), shape[:-1]
         colour, (power, frequency) = np.ones(shape, np.float32), np.zeros((2, *each))
-        return cls(tones, rest, colour, power, frequency, np.ones(each), np.zeros(each, bool))
+        return cls(
+            tones, rest, colour, power, frequency, *np.ones((2, *each)), np.zeros(each, bool)
+        )
 
     def at_slots(self, grid: Grid, count: int | None = None) -> np.ndarray:
         """All of it, at the first `count` slots or at all."""
@@ -51,7 +55,7 @@ def find_interference(
     residual: np.ndarray,
     window: np.ndarray,
     floor: np.ndarray,
-    phase: np.ndarray | None = None,
+    taken: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Interference:
     """Search `residual`, (frames, antennas, halves).
 
@@ -59,11 +63,11 @@ def find_interference(
         window: by half, the part of `residual` that can be trusted to show it.
         floor: by frequency, the density that `residual` would have without interference, in the
             units of a noise power.
-        phase: by slot, the radians that were taken out of `residual`. A tone that did not share
-            them, as under fading, is steady only with them put back.
+        taken: what was taken out of `residual`: radians by slot, and radians per symbol^2 of a
+            ramp. A tone that did not share them, as under fading, is steady only with them back.
     """
     floor = np.broadcast_to(floor, residual.shape)
-    return Interference(*kernels.find_interference(grid, residual, window, floor, phase))
+    return Interference(*kernels.find_interference(grid, residual, window, floor, taken))
 
 
 def strongest_tone(grid: Grid, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

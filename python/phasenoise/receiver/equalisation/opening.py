@@ -45,6 +45,8 @@ class Approach(NamedTuple):
     """Of those that it may suggest."""
     is_contrary: bool = False
     """Seek interference only in the frames where the stream's spectrum showed none."""
+    is_hasty: bool = False
+    """Spend only what a strong signal needs."""
 
     @property
     def trusts_data(self) -> bool:

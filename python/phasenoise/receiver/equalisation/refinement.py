@@ -74,9 +74,10 @@ def refine(
     floor *= soft.variance.mean(axis=1)[:, None, None]
     noise = np.minimum(fit.noise, mean_power(grid.at_slots(residual) - stray))
     floor += np.maximum(noise, LEAST_NOISE)[..., None].astype(np.float32)
-    fit.stray = find_interference(grid, residual, grid.inner_taper, floor, fit.phase)
+    taken = fit.phase, np.pi * fit.radio.ramp * fit.radio.period**2
+    fit.stray = find_interference(grid, residual, grid.inner_taper, floor, taken)
 
-    left = mean_power(grid.at_slots(residual) - fit.stray.at_slots(grid))
+    left = mean_power(grid.at_slots(residual) - fit.stray.at_slots(grid)) / fit.stray.passed
     unsure = np.einsum("fmk,fk->fm", fit.gain**2, soft.variance) / grid.slots
     fit.noise = np.maximum(left + unsure * energy * level[..., 0] ** 2, LEAST_NOISE)
     fit.received = grid.at_slots(samples)

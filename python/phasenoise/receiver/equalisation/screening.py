@@ -14,7 +14,7 @@ from ...support.numerics import squared
 from ..alignment import Alignment
 from ..synchronisation.synchroniser import Synchronised
 from .echoes import REACH
-from .grid import block_means
+from .grid import block_means, mean_power
 from .phase_track import fit_ramp
 
 _BLOCK = kernels.FIT_BLOCK
@@ -44,8 +44,7 @@ class Screened(NamedTuple):
 
 def screen(frames: Synchronised, acquired: Alignment, preamble_length: int) -> Screened:
     """Judge `frames`, whose preambles alone gave `acquired`."""
-    total = frames.alignment.snr.sum(axis=1, keepdims=True) + 1e-30
-    errors = frames.combined * (1 / total).astype(np.float32) - frames.symbols
+    errors = _errors(frames, slice(None))
     power = squared(errors) + np.float32(_NEGLIGIBLE)
     noise = power.mean(axis=1)
     departs = _has_lines_or_echoes(errors, frames.symbols, noise)
@@ -56,6 +55,16 @@ def screen(frames: Synchronised, acquired: Alignment, preamble_length: int) -> S
     readings = preamble_length * acquired.snr.sum(axis=1) / (acquired.snr.max(axis=1) + 1e-30)
     is_noisier = (readings / 2 * (foretold - 1 - np.log(foretold)) > _SUSPECT_NATS) & (foretold < 1)
     return Screened(departs, is_noisier | (frames.spread > _WILD), noise - np.float32(_NEGLIGIBLE))
+
+
+def misfit_of(frames: Synchronised, rows: np.ndarray) -> np.ndarray:
+    """As in `Screened`, of some frames."""
+    return mean_power(_errors(frames, rows))
+
+
+def _errors(frames: Synchronised, rows: np.ndarray | slice) -> np.ndarray:
+    total = frames.alignment.snr[rows].sum(axis=1, keepdims=True) + 1e-30
+    return frames.combined[rows] * (1 / total).astype(np.float32) - frames.symbols[rows]
 
 
 def _has_lines_or_echoes(errors: np.ndarray, symbols: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from .channel_fit import ChannelFit
 from .decisions import SoftSymbols
 from .departures import Departures, departures_of
 from .front_end import FrontEnd
-from .turbo import TurboEqualiser
+from .turbo import Segment, TurboEqualiser
 
 SEGMENT = 900  # slots at most; fitting the echoes anew in each costs 0.03 dB
 _LEAD = 128  # slots, that a segment takes over
@@ -82,13 +82,13 @@ class SegmentedEqualiser:
         self._edges = (np.arange(count + 1) * layout.slots // count).tolist()
 
     def run(self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray) -> Equalised:
-        """Equalise the frames whose preambles gave `at`. See `TurboEqualiser.run`."""
+        """Equalise the frames whose preambles gave `at`. See `Segment`."""
         layout, whole = self._layout, Equalised.blank(at, self._layout.slots)
         radio, first, departures = FrontEnd.plain(at), 0, []
         lead = np.tile(layout.preamble[: min(_LONGEST_LEAD, self._edges[1])], (len(at), 1))
         for begin, end in itertools.pairwise(self._edges):
             known = layout.known[first : end + _TAIL]
-            fit, soft = self._turbo.run(window, radio, lead, known, is_jammed)
+            fit, soft = self._turbo.run(Segment(window, radio, lead, known, is_jammed))
             departures.append(self._add(whole, fit, soft, slice(begin, end), first))
             last = fit.radio.start + (layout.slots - first) * fit.radio.period
             lead = soft.mean[:, end - _LEAD - first : end - first]

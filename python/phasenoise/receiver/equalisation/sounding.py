@@ -16,7 +16,7 @@ from . import echoes
 from .front_end import UNFILTERED, FrontEnd
 from .grid import GUARD
 from .segments import SEGMENT
-from .turbo import TurboEqualiser
+from .turbo import Segment, TurboEqualiser
 
 _RESOLUTION = 64  # bins in the symbol rate
 
@@ -57,9 +57,8 @@ class Sounder:
         window.append(self._samples.T)
         known, lead = self._layout.known[: self._slots], self._layout.preamble[None, : self._slots]
         turbo = TurboEqualiser(self._link, MatchedFilter(waveform), self._period)
-        paths = turbo.run(window, FrontEnd.plain(self._at), lead, known, self._is_jammed)[0].paths[
-            0
-        ]
+        fit, _ = turbo.run(Segment(window, FrontEnd.plain(self._at), lead, known, self._is_jammed))
+        paths = fit.paths[0]
         paths /= np.sqrt(echoes.energy_of(paths, waveform.rolloff).clip(1e-30))[:, None]
 
         taper = np.hanning(round(_RESOLUTION * self._period))

@@ -1,9 +1,11 @@
 """Fitting and deciding a segment of frames in turn, until the decisions hold still."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
-from ...detection.tracking.engine import Motion
+from ...detection.tracking.engine import CAUSAL, Motion, Smoothing
 from ...model.link import Link
 from ...support.numerics import half_distance, squared
 from ...support.sample_window import SampleWindow
@@ -16,6 +18,7 @@ from .opening import Approach, open_stretch
 from .refinement import refine
 from .stretch import Stretch
 
+_HASTY = Approach((), is_hasty=True)
 # In the order in which they are worth trying.
 _APPROACHES = (
     Approach((128,)),  # symbols over which clocks and frequencies cannot drift far
@@ -25,16 +28,46 @@ _APPROACHES = (
     Approach((128,), is_random=False, fades=False),  # but text can pass for anything
     Approach((128,), is_random=False, fades=False, is_contrary=True),
 )
+_CHEAP_APPROACHES = 2  # of those; the others only help where the fit has failed outright
+
+# These are in units of the squared distance to a decision's edge.
+_DOUBTFUL_FIT = 0.2  # with a lower misfit, errors are rare
+_FAILED_FIT = 0.35  # points that spin give more
+
+_SPARSE = 0.14  # that squared distance of 8-PSK; closer points hide the errors of a hasty fit
+_TOLERATED_ERRORS = 1.0  # expected of a hasty fit; with more, a better start saves some
+_STEADY_SNR = 2.0  # the highest over the lowest; in deeper fades a hasty fit slips
+_SURE_ERRORS = 2e-3  # expected in a segment; a cleaner fit then changes no decision
+_SHARPER = 0.3  # of the misfit before a pass; a fit that gains so much is still far off
+
 _LINE_NATS = 18  # random data have such a line in one frame of 100,000
 _COMPARED = 48  # symbols, whose misfit noise takes to `_EXCESS` times its mean once in a million
 _EXCESS = 2.0
-_DOUBTFUL_FIT = 0.2  # of the squared distance to a decision's edge; with less, errors are rare
 _FIRST_PASSES, _MOST_PASSES = 2, 8  # what has not settled by then is following noise
+_SHORT_SIGHT = Smoothing(block=64, lag=24)  # at first, so that all before a slip is right
 _SETTLED = 0.1  # of the equaliser's noise: the decisions' mean squared change in a pass
 _CLEANER = 0.7  # of the noise before a pass; a fit that still gains so much has not settled
 _MOST_NOISE = 1e3  # times the preamble's power
 _RUNAWAY = 1.5  # times the misfit before a pass
 _IMPROPER = 0.05  # mean square of the points, below which it does not mislead about an image
+
+
+class Segment(NamedTuple):
+    """The same slots of several frames."""
+
+    window: SampleWindow
+    radio: FrontEnd
+    lead: np.ndarray
+    """(frames, symbols) that they open with."""
+    known: np.ndarray
+    """(slots,) the symbols that all have, and 0 in the data slots."""
+    is_jammed: np.ndarray
+    """(frames,) the stream's spectrum showed interference."""
+
+    def of_frames(self, rows: np.ndarray) -> "Segment":
+        """Some of them."""
+        radio, lead, is_jammed = self.radio[rows], self.lead[rows], self.is_jammed[rows]
+        return self._replace(radio=radio, lead=lead, is_jammed=is_jammed)
 
 
 class TurboEqualiser:
@@ -46,109 +79,119 @@ class TurboEqualiser:
         self._edge = half_distance(link.points) ** 2
         self._is_circular = abs(np.average(link.points**2, weights=link.priors)) < _IMPROPER
 
-    def run(
-        self,
-        window: SampleWindow,
-        radio: FrontEnd,
-        lead: np.ndarray,
-        known: np.ndarray,
-        is_jammed: np.ndarray,
-    ) -> tuple[ChannelFit, SoftSymbols]:
-        """Equalise the slots of `known`, (slots,), which open with `lead`, (frames, symbols).
+    def run(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
+        """Equalise it: in haste where that leaves no doubt, and else with every care."""
+        if self._edge < _SPARSE:
+            return self._persist(segment)
+        fit, soft = self._grow(segment, _HASTY)
+        is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
+        is_doubtful |= soft.snr.max(axis=1) > _STEADY_SNR * soft.snr.min(axis=1)
+        if len(rows := np.flatnonzero(is_doubtful | self._is_stuck(fit, soft, _DOUBTFUL_FIT))):
+            fit[rows], soft[rows] = self._persist(segment.of_frames(rows))
+        return fit, soft
 
-        `is_jammed`, (frames,), marks those in which the stream's spectrum showed interference.
-        """
-        fit, soft = self._grow(window, radio, lead, known, is_jammed, _APPROACHES[0])
-        for approach in _APPROACHES[1:]:
-            is_misled = _is_misled(fit, soft, known) & (not approach.trusts_data)
-            stuck = np.flatnonzero(
-                self._is_stuck(fit, soft) | is_misled & (not approach.is_contrary)
-            )
-            if not len(stuck):
+    def _persist(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
+        """Try one approach after another on the frames that are stuck."""
+        fit, soft = self._grow(segment, _APPROACHES[0])
+        for number, approach in enumerate(_APPROACHES[1:], 1):
+            is_misled = _is_misled(fit, soft, segment.known) & (not approach.trusts_data)
+            least = _DOUBTFUL_FIT if number < _CHEAP_APPROACHES else _FAILED_FIT
+            is_stuck = self._is_stuck(fit, soft, least) | is_misled & (not approach.is_contrary)
+            if not len(stuck := np.flatnonzero(is_stuck)):
                 continue
-            other_fit, other = self._grow(
-                window, radio[stuck], lead[stuck], known, is_jammed[stuck], approach
-            )
+            other_fit, other = self._grow(segment.of_frames(stuck), approach)
             is_better = other.misfit < soft.misfit[stuck]
-            is_better |= is_misled[stuck] & ~self._is_stuck(other_fit, other)
+            is_better |= is_misled[stuck] & ~self._is_stuck(other_fit, other, _DOUBTFUL_FIT)
             fit[stuck[is_better]], soft[stuck[is_better]] = other_fit[is_better], other[is_better]
         return fit, soft
 
-    def _is_stuck(self, fit: ChannelFit, soft: SoftSymbols) -> np.ndarray:
-        """Whether some decisions look wrong, and more so than the lead's noise explains."""
-        snr, misses = fit.branches.snr.sum(axis=1), squared(soft.output - soft.hard)
+    def _errors(self, soft: SoftSymbols) -> np.ndarray:
+        """(frames,) about how many wrong decisions the posteriors expect."""
+        return soft.variance.sum(axis=1) / (2 * self._edge)
+
+    def _is_stuck(self, fit: ChannelFit, soft: SoftSymbols, least: float) -> np.ndarray:
+        """Whether the misfit is somewhere over `least`, and more than the lead's noise explains."""
+        misses = squared(soft.output - soft.hard)
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
         growth = np.exp(np.average(growth, axis=1, weights=fit.mean_snr + 1e-30)).clip(1)
         level, excess = (
             ndimage.uniform_filter1d(values, _COMPARED, mode="mirror")
-            for values in (misses, misses * snr * growth[:, None])
+            for values in (misses, misses * soft.snr * growth[:, None])
         )
-        return ((excess > _EXCESS) & (level > _DOUBTFUL_FIT * self._edge)).any(axis=1)
+        return ((excess > _EXCESS) & (level > least * self._edge)).any(axis=1)
 
-    def _grow(
-        self,
-        window: SampleWindow,
-        radio: FrontEnd,
-        lead: np.ndarray,
-        known: np.ndarray,
-        is_jammed: np.ndarray,
-        approach: Approach,
-    ) -> tuple[ChannelFit, SoftSymbols]:
+    def _grow(self, segment: Segment, approach: Approach) -> tuple[ChannelFit, SoftSymbols]:
+        window, radio, lead, known, is_jammed = segment
         given, is_jammed = np.tile(known, (len(lead), 1)), is_jammed ^ approach.is_contrary
         given[:, : lead.shape[1]] = lead
         lead_noise: np.ndarray = np.full(radio.start.shape, np.inf)
-        for step in approach.growth:
+        for step in (*approach.growth, len(known)):
             end = lead.shape[1] + step
-            if end + step / 2 > len(known):
-                break
-            stretch = Stretch(window, self._filter, known[:end])
+            is_last = end + step / 2 > len(known)
+            stretch = Stretch(window, self._filter, known if is_last else known[:end])
             fit = open_stretch(stretch, radio, lead, is_jammed, self._is_circular, approach)
-            fit, soft = self._converge(stretch, fit, lead.shape[1], given[:, :end], _FIRST_PASSES)
+            passes, slots = _MOST_PASSES if is_last else _FIRST_PASSES, stretch.grid.slots
+            soft = self._decide_first(fit, given[:, :slots], lead.shape[1], approach)
+            fit, soft = self._converge(stretch, fit, soft, given[:, :slots], passes, approach)
             radio, lead, lead_noise = fit.radio, soft.mean, np.minimum(lead_noise, fit.lead_noise)
-        stretch = Stretch(window, self._filter, known)
-        fit = open_stretch(stretch, radio, lead, is_jammed, self._is_circular, approach)
-        fit, soft = self._converge(stretch, fit, lead.shape[1], given, _MOST_PASSES)
-        fit.lead_noise = np.minimum(lead_noise, fit.lead_noise)
+            if is_last:
+                break
+        fit.lead_noise = lead_noise
         return fit, soft
 
-    def _converge(
-        self, stretch: Stretch, fit: ChannelFit, lead: int, known: np.ndarray, passes: int
-    ) -> tuple[ChannelFit, SoftSymbols]:
-        """Improve `fit`, which was made from the first `lead` slots."""
-        branches = fit.wandering(fit.phase - fit.phase[..., :1])
+    def _decide_first(
+        self, fit: ChannelFit, known: np.ndarray, lead: int, approach: Approach
+    ) -> SoftSymbols:
+        """On a `fit` that was made from the first `lead` slots."""
+        decider, branches = self._decider, fit.wandering(fit.phase - fit.phase[..., :1])
         doubt = frequency_doubt(fit.mean_snr, lead) + (BIN_ERROR / lead) ** 2
-        soft = self._decider.decide(
-            branches, known, self._decider.search(branches, known, doubt), may_slip=True
-        )
-        moving = np.arange(len(fit))
-        for _ in range(passes):
+        if approach.is_hasty:
+            return decider.decide(branches, known, decider.guess(doubt), CAUSAL)
+        return decider.decide(branches, known, decider.search(branches, known, doubt), _SHORT_SIGHT)
+
+    def _converge(
+        self,
+        stretch: Stretch,
+        fit: ChannelFit,
+        soft: SoftSymbols,
+        known: np.ndarray,
+        passes: int,
+        approach: Approach,
+    ) -> tuple[ChannelFit, SoftSymbols]:
+        moving, slots = np.arange(len(fit)), known.shape[1]
+        for number in range(passes):
             is_all = len(moving) == len(fit)
-            some, before = (fit, soft) if is_all else (fit[moving], soft[moving])
-            some = refine(stretch, some, before, self._points, self._nominal)
+            last, before = (fit, soft) if is_all else (fit[moving], soft[moving])
+            some = refine(stretch, last, before, self._points, self._nominal)
             wander, spread = some.wander()
-            motion = Motion(spread, frequency_doubt(some.mean_snr, known.shape[1]), np.zeros(1))
-            after = self._decider.decide(some.wandering(wander), known[moving], motion)
-            is_cleaner = (some.noise < _CLEANER * fit.noise[moving]).any(axis=1)
+            motion = Motion(spread, frequency_doubt(some.mean_snr, slots), np.zeros(1))
+            smoothing = CAUSAL if approach.is_hasty and not number else Smoothing(slots)
+            after = self._decider.decide(some.wandering(wander), known[moving], motion, smoothing)
+
             # On wrong decisions the fit can run away.
-            is_sound = after.misfit < _RUNAWAY * np.maximum(
-                before.misfit, _DOUBTFUL_FIT * self._edge
+            tolerated = _RUNAWAY * np.maximum(before.misfit, _DOUBTFUL_FIT * self._edge)
+            is_sound = (after.misfit < tolerated) & (some.noise.max(axis=1) < _MOST_NOISE)
+            goes_on = (some.noise < _CLEANER * last.noise).any(axis=1)
+            goes_on &= (self._errors(after) > _SURE_ERRORS) | (
+                after.misfit < _SHARPER * before.misfit
             )
-            is_sound &= some.noise.max(axis=1) < _MOST_NOISE
-            change = (squared(after.mean - before.mean) * some.branches.snr.sum(axis=1)).mean(
-                axis=1
-            )
+            goes_on |= (squared(after.mean - before.mean) * after.snr).mean(axis=1) > _SETTLED
             if is_all and is_sound.all():
                 fit, soft = some, after
             else:
                 fit[moving[is_sound]], soft[moving[is_sound]] = some[is_sound], after[is_sound]
-            moving = moving[is_sound & ((change > _SETTLED) | is_cleaner)]
-            if not len(moving):
+            if not len(moving := moving[is_sound & goes_on]):
                 break
         return fit, soft
 
 
+def repeats(symbols: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(frames,) whether the data among `symbols` have a line in their spectrum, as padding has."""
+    power = squared(fft.fft(symbols * (known == 0), fft.next_fast_len(len(known))))
+    return power.max(axis=1) > _LINE_NATS * power.mean(axis=1)
+
+
 def _is_misled(fit: ChannelFit, soft: SoftSymbols, known: np.ndarray) -> np.ndarray:
     """Whether the gain seems to move under data that repeat, which fit other gains as well."""
-    power = squared(fft.fft(soft.hard * (known == 0)))
-    repeats = power.max(axis=1) > _LINE_NATS * power.mean(axis=1)
-    return repeats & (fit.is_fading.any(axis=1) | (fit.radio.step_gain != 1).any(axis=(1, 2)))
+    moves = fit.is_fading.any(axis=1) | (fit.radio.step_gain != 1).any(axis=(1, 2))
+    return moves & repeats(soft.hard, known)

@@ -25,6 +25,8 @@ _FIRST_STRETCH = 192  # symbols after the preamble, over which clocks cannot dri
 _GROWTH = 4  # how far beyond a stretch its timing can be trusted
 _MOST_PASSES = 6  # timing that has not settled by then is following noise
 _DOUBTFUL_SNR = 2.0  # below this a preamble may be matched in the wrong place
+_DOUBTFUL_NATS = 20.0  # of a preamble; the best of all wrong places in noise has about 8
+_SKETCH_SPREAD = 1e-3  # rad^2 per symbol; enough to follow a fade or a ramp
 _MISPLACED = 0.45  # symbols; nearer than this, retiming pulls an antenna in by itself
 
 # A mean over r symbols on each side errs by 1 / (4 r snr) from noise and r spread / 6 from wander.
@@ -104,10 +106,28 @@ class Synchroniser:
         frames = self._converge(window, alignment, stretch, None)
         if self._link.antennas > 1:
             doubtful |= alignment.snr < _DOUBTFUL_SNR
-            self._relocate(window, alignment, frames.symbols, doubtful, candidates.centres)
+            moved = self._relocate(window, alignment, frames.symbols, doubtful, candidates.centres)
+            if len(moved):
+                again = alignment[moved]
+                self._converge(window, again, stretch, None)
+                alignment[moved] = again
         while (stretch := _GROWTH * stretch) < slots:
             frames = self._converge(window, alignment, stretch, frames.spread)
         return self._converge(window, alignment, slots, frames.spread)
+
+    def sketch(self, window: SampleWindow, candidates: Candidates) -> Synchronised:
+        """As `synchronise`, in one pass, for frames that will be equalised.
+
+        No more passes would make a flat channel fit them.
+        """
+        alignment, length = candidates.arrived[:], len(self._layout.preamble)
+        doubtful = length * np.log1p(alignment.snr) < _DOUBTFUL_NATS
+        spread = np.full(len(alignment), _SKETCH_SPREAD)
+        frames = self._converge(window, alignment, self._layout.slots, spread, passes=1)
+        if self._link.antennas > 1:
+            symbols = frames.symbols[:, : length + _FIRST_STRETCH]
+            self._relocate(window, alignment, symbols, doubtful, candidates.centres)
+        return frames
 
     def _relocate(
         self,
@@ -116,11 +136,14 @@ class Synchroniser:
         symbols: np.ndarray,
         doubtful: np.ndarray,
         centres: np.ndarray,
-    ) -> None:
-        """Look for the decided symbols on doubtful antennas, and move those that were misplaced."""
+    ) -> np.ndarray:
+        """Look for the decided symbols on doubtful antennas, and move those that were misplaced.
+
+        Returns the numbers of their frames.
+        """
         frames, antennas = np.nonzero(doubtful)
         if not len(frames):
-            return
+            return frames
         near = centres[frames, antennas]
         start, frequency, found = self._search.locate(window, antennas, near, symbols[frames])
         frequency = frequency / self._period
@@ -130,14 +153,14 @@ class Synchroniser:
             | (np.abs(frequency - at.frequency[frames, antennas]) > turn)
         )
         if not moved.any():
-            return
+            return frames[moved]
         at.start[frames[moved], antennas[moved]] = start[moved]
         at.frequency[frames[moved], antennas[moved]] = frequency[moved]
         changed = np.unique(frames[moved])
         again = at[changed]
         self._lock.refine(window, again, symbols[changed])
-        self._converge(window, again, symbols.shape[1], None)
         at[changed] = again
+        return changed
 
     def _converge(
         self,
