@@ -33,7 +33,6 @@ _MOTIONS = np.array(
         (5e-3, 1e-4),
     ]
 )
-_USUAL = 6  # the one of those that follows nearly all that a room does
 _RAMP_SYMBOLS = 100  # a ramp has moved the frequency about as far as this many of its steps would
 _NATS_PER_DECADE = 1.4  # the prior against more motion, so that chance does not suggest any
 
@@ -68,11 +67,6 @@ class SoftDecider:
             [self._points.real, self._points.imag, squared(self._points)]
         )
 
-    def guess(self, doubt: np.ndarray) -> Motion:
-        """A motion that serves strong signals. `doubt` is that of their frequencies."""
-        spread, wander = _MOTIONS[_USUAL, :, None]
-        return Motion(spread, doubt + _RAMP_SYMBOLS * wander, wander)
-
     def search(self, branches: Branches, known: np.ndarray, doubt: np.ndarray) -> Motion:
         """The motion that predicts `branches` best. `doubt` is that of their frequencies."""
         frames, _, slots = branches.samples.shape
@@ -80,7 +74,7 @@ class SoftDecider:
         spread, wander = _MOTIONS.repeat(frames, axis=0).T[..., None]
         trials = Motion(spread, doubt[runs] + _RAMP_SYMBOLS * wander, wander)
         followed = self._engine.follow(
-            branches.samples, _believed(branches), known, trials, modes=_MODES, stretches=runs
+            branches.samples, _believed(branches), known, trials, modes=0, stretches=runs
         )
         hard = np.where(known[runs] != 0, known[runs], self._points[followed.indices])
         weights = branches.snr.sum(axis=1)[runs]
@@ -90,11 +84,19 @@ class SoftDecider:
         return Motion(*(values[best] for values in trials))
 
     def decide(
-        self, branches: Branches, known: np.ndarray, motion: Motion, smoothing: Smoothing
+        self,
+        branches: Branches,
+        known: np.ndarray,
+        motion: Motion,
+        smoothing: Smoothing,
+        has_rivals: bool = True,
     ) -> SoftSymbols:
-        """Decide `branches`, by slot, in which `known`, (frames, slots), is 0 for data."""
+        """Decide `branches`, by slot, in which `known`, (frames, slots), is 0 for data.
+
+        Unless it `has_rivals`, the engine follows only the likeliest phase, at a fifth of the cost.
+        """
         follow = functools.partial(
-            Engine.follow, modes=_MODES, smoothing=smoothing, posteriors=True
+            Engine.follow, modes=_MODES * has_rivals, smoothing=smoothing, posteriors=True
         )
         followed = follow(self._engine, branches.samples, _believed(branches), known, motion)
         snr = branches.snr.sum(axis=1)

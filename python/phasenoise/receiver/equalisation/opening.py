@@ -46,7 +46,7 @@ class Approach(NamedTuple):
     is_contrary: bool = False
     """Seek interference only in the frames where the stream's spectrum showed none."""
     is_hasty: bool = False
-    """Spend only what a strong signal needs."""
+    """Let the engine keep no rival phases, which a strong signal has no need of."""
 
     @property
     def trusts_data(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...detection.tracking.engine import CAUSAL, Motion, Smoothing
+from ...detection.tracking.engine import Motion, Smoothing
 from ...model.link import Link
 from ...support.numerics import half_distance, squared
 from ...support.sample_window import SampleWindow
@@ -36,13 +36,13 @@ _FAILED_FIT = 0.35  # points that spin give more
 
 _SPARSE = 0.14  # that squared distance of 8-PSK; closer points hide the errors of a hasty fit
 _TOLERATED_ERRORS = 1.0  # expected of a hasty fit; with more, a better start saves some
-_STEADY_SNR = 2.0  # the highest over the lowest; in deeper fades a hasty fit slips
 _SURE_ERRORS = 2e-3  # expected in a segment; a cleaner fit then changes no decision
 _SHARPER = 0.3  # of the misfit before a pass; a fit that gains so much is still far off
 
 _LINE_NATS = 18  # random data have such a line in one frame of 100,000
 _COMPARED = 48  # symbols, whose misfit noise takes to `_EXCESS` times its mean once in a million
 _EXCESS = 2.0
+_LAST_SLOTS = 8  # are not judged: a step among them is too short for any approach to find
 _FIRST_PASSES, _MOST_PASSES = 2, 8  # what has not settled by then is following noise
 _SHORT_SIGHT = Smoothing(block=64, lag=24)  # at first, so that all before a slip is right
 _SETTLED = 0.1  # of the equaliser's noise: the decisions' mean squared change in a pass
@@ -85,7 +85,6 @@ class TurboEqualiser:
             return self._persist(segment)
         fit, soft = self._grow(segment, _HASTY)
         is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
-        is_doubtful |= soft.snr.max(axis=1) > _STEADY_SNR * soft.snr.min(axis=1)
         if len(rows := np.flatnonzero(is_doubtful | self._is_stuck(fit, soft, _DOUBTFUL_FIT))):
             fit[rows], soft[rows] = self._persist(segment.of_frames(rows))
         return fit, soft
@@ -115,7 +114,7 @@ class TurboEqualiser:
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
         growth = np.exp(np.average(growth, axis=1, weights=fit.mean_snr + 1e-30)).clip(1)
         level, excess = (
-            ndimage.uniform_filter1d(values, _COMPARED, mode="mirror")
+            ndimage.uniform_filter1d(values[:, :-_LAST_SLOTS], _COMPARED, mode="mirror")
             for values in (misses, misses * soft.snr * growth[:, None])
         )
         return ((excess > _EXCESS) & (level > least * self._edge)).any(axis=1)
@@ -145,9 +144,8 @@ class TurboEqualiser:
         """On a `fit` that was made from the first `lead` slots."""
         decider, branches = self._decider, fit.wandering(fit.phase - fit.phase[..., :1])
         doubt = frequency_doubt(fit.mean_snr, lead) + (BIN_ERROR / lead) ** 2
-        if approach.is_hasty:
-            return decider.decide(branches, known, decider.guess(doubt), CAUSAL)
-        return decider.decide(branches, known, decider.search(branches, known, doubt), _SHORT_SIGHT)
+        motion = decider.search(branches, known, doubt)
+        return decider.decide(branches, known, motion, _SHORT_SIGHT, not approach.is_hasty)
 
     def _converge(
         self,
@@ -159,14 +157,19 @@ class TurboEqualiser:
         approach: Approach,
     ) -> tuple[ChannelFit, SoftSymbols]:
         moving, slots = np.arange(len(fit)), known.shape[1]
-        for number in range(passes):
+        for _ in range(passes):
             is_all = len(moving) == len(fit)
             last, before = (fit, soft) if is_all else (fit[moving], soft[moving])
             some = refine(stretch, last, before, self._points, self._nominal)
             wander, spread = some.wander()
             motion = Motion(spread, frequency_doubt(some.mean_snr, slots), np.zeros(1))
-            smoothing = CAUSAL if approach.is_hasty and not number else Smoothing(slots)
-            after = self._decider.decide(some.wandering(wander), known[moving], motion, smoothing)
+            after = self._decider.decide(
+                some.wandering(wander),
+                known[moving],
+                motion,
+                Smoothing(slots),
+                not approach.is_hasty,
+            )
 
             # On wrong decisions the fit can run away.
             tolerated = _RUNAWAY * np.maximum(before.misfit, _DOUBTFUL_FIT * self._edge)
