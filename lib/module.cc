@@ -51,6 +51,8 @@ PYBIND11_MODULE(_kernels, module) {
   module.def("most_threads", most_threads, "How many threads may share one call's work.");
   module.def(
       "limit_threads", [](size_t count) { thread_limit = count; }, "Set that; 0 is the default.");
+  module.def(
+      "work_alone", [] { works_alone = true; }, "Let the calling thread's kernels start no others.");
   bind_receiver(module.def_submodule("receiver"));
   bind_equalisation(module.def_submodule("equalisation"));
   bind_channel(module.def_submodule("channel"));

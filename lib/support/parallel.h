@@ -27,8 +27,10 @@ inline size_t usable_cores() {
 }
 
 inline std::atomic<size_t> thread_limit{0};  // 0 for the default
+inline thread_local bool works_alone = false;  // for threads that have their share already
 
 inline size_t most_threads() {
+  if (works_alone) return 1;
   constexpr size_t kByDefault = 4;  // beyond this, Python sets the pace
   const size_t limit = thread_limit;
   return limit ? limit : std::clamp<size_t>(usable_cores(), 1, kByDefault);

@@ -145,9 +145,9 @@ def test_a_flat_channel_has_no_findings(settings):
 def test_a_flat_channel_is_hardly_ever_equalised(monkeypatch):
     tried, run = [], SegmentedEqualiser.run
 
-    def counting(self, window, at, is_jammed):
+    def counting(self, window, at, *more):
         tried.append(len(at))
-        return run(self, window, at, is_jammed)
+        return run(self, window, at, *more)
 
     monkeypatch.setattr(SegmentedEqualiser, "run", counting)
     room = make_room(frames=200, snr_db=13, data_symbols=300)

@@ -13,8 +13,10 @@ class ByFrame:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, frames: Any) -> Self:
-        picked = (values[frames] for values in vars(self).values())
-        return type(self)(*(x.copy() if isinstance(x, np.ndarray) else x for x in picked))
+        picked = [values[frames] for values in vars(self).values()]
+        if isinstance(frames, slice):  # any other index has copied already
+            picked = [x.copy() if isinstance(x, np.ndarray) else x for x in picked]
+        return type(self)(*picked)
 
     def __setitem__(self, frames: Any, other: Self) -> None:
         for name, values in vars(self).items():

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...detection.tracking.engine import Engine, Motion, Smoothing
 from ...model.link import Link
-from ...support.numerics import squared
+from ...support.numerics import serial_matmul, squared
 from ..alignment import ByFrame
 from .branches import Branches
 
@@ -33,6 +33,7 @@ _MOTIONS = np.array(
         (5e-3, 1e-4),
     ]
 )
+_HASTY_MOTIONS = [5, 6]  # of those, which serve a strong signal as well as all do
 _RAMP_SYMBOLS = 100  # a ramp has moved the frequency about as far as this many of its steps would
 _NATS_PER_DECADE = 1.4  # the prior against more motion, so that chance does not suggest any
 
@@ -64,14 +65,17 @@ class SoftDecider:
         self._single = Engine(link.points, priors=link.priors)
         self._points = link.points.astype(np.complex64)
         self._moments = np.column_stack(
-            [self._points.real, self._points.imag, squared(self._points)]
+            [self._points.real, self._points.imag, squared(self._points), 0 * self._points.real]
         )
 
-    def search(self, branches: Branches, known: np.ndarray, doubt: np.ndarray) -> Motion:
+    def search(
+        self, branches: Branches, known: np.ndarray, doubt: np.ndarray, in_haste: bool
+    ) -> Motion:
         """The motion that predicts `branches` best. `doubt` is that of their frequencies."""
         frames, _, slots = branches.samples.shape
-        runs = np.tile(np.arange(frames), len(_MOTIONS))
-        spread, wander = _MOTIONS.repeat(frames, axis=0).T[..., None]
+        motions = _MOTIONS[_HASTY_MOTIONS] if in_haste else _MOTIONS
+        runs = np.tile(np.arange(frames), len(motions))
+        spread, wander = motions.repeat(frames, axis=0).T[..., None]
         trials = Motion(spread, doubt[runs] + _RAMP_SYMBOLS * wander, wander)
         followed = self._engine.follow(
             branches.samples, _believed(branches), known, trials, modes=0, stretches=runs
@@ -105,9 +109,9 @@ class SoftDecider:
             output = followed.symbols[leaky, None], snr[leaky, None]
             again = follow(self._single, *output, known[leaky], _STILL)
             followed.indices[leaky], followed.posteriors[leaky] = again.indices, again.posteriors
-        is_data, moments = known == 0, followed.posteriors @ self._moments
-        mean = np.where(is_data, moments[..., 0] + 1j * moments[..., 1], known)
-        variance = (moments[..., 2] - squared(mean)).clip(0) * is_data
+        is_data, moments = known == 0, serial_matmul(followed.posteriors, self._moments)
+        mean = np.where(is_data, moments.view(np.complex64)[..., 0], known)
+        variance = np.maximum(moments[..., 2] - squared(mean), 0) * is_data
         hard = np.where(is_data, self._points[followed.indices], known)
 
         count = is_data.sum(axis=1).clip(1)

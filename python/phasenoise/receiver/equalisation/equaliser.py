@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ..._kernels import most_threads
+from ..._kernels import most_threads, work_alone
 from ..._kernels import receiver as kernels
 from ...model.frame_layout import FrameLayout, waveform_of
 from ...model.link import Link
@@ -27,8 +28,10 @@ from .turbo import repeats
 REACH = GUARD + 2 * echoes.REACH
 """How many symbols before a frame are read, on an antenna whose strongest path is the first."""
 
-_ROWS = 512  # frames times antennas at once, which the caches hold
-_LEAST_FRAMES = 8  # at once, to fill the engine's lanes
+import os
+
+_ROWS = int(os.environ.get("ROWS", 256))  # frames times antennas at once, which the caches hold
+_LEAST_FRAMES = 2  # at once; Python's own work, which threads cannot share, is about that of one
 _DOUBTFUL_SNR = 2.0  # below this, the flat receiver may have found the antenna a better place
 _FRAMES_PER_SUSPECT = 100  # that is tried; equalising one takes as long as 30 flat ones
 _COMMON = 0.1  # of the frames; if more depart, then it is worth trying all
@@ -119,25 +122,20 @@ class Equaliser:
         self, batch: _Batch, chosen: np.ndarray, is_sketch: bool = False
     ) -> list[tuple[np.ndarray, Equalised]]:
         """Equalise the `chosen` frames. Returns those that were not taken, with their numbers."""
-        if not len(chosen):
-            return []
+        left, doubtful = [], []
 
-        def equalise(rows: np.ndarray) -> tuple[np.ndarray, Equalised]:
+        def equalise(rows: np.ndarray, in_haste: bool) -> None:
             start = _starting_point(batch.acquired[rows], batch.frames.alignment[rows])
-            found = self._segments.run(batch.window, start, batch.is_jammed[rows])
-            is_left = ~self._settle(batch, rows, found, is_sketch)
-            return rows[is_left], found[is_left]
+            found = self._segments.run(batch.window, start, batch.is_jammed[rows], in_haste)
+            doubtful.extend(rows[found.is_doubtful])
+            is_left = ~(self._settle(batch, rows, found, is_sketch) | found.is_doubtful)
+            if is_left.any():
+                left.append((rows[is_left], found[is_left]))
 
-        # The split does not depend on the threads.
-        count = -(-len(chosen) * len(self._groups) // _ROWS)
-        count = min(count + count % 2, max(len(chosen) // _LEAST_FRAMES, 1))
-        pool = ThreadPoolExecutor(most_threads())
-        try:
-            return [
-                left for left in pool.map(equalise, np.array_split(chosen, count)) if len(left[0])
-            ]
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
+        # A pass costs Python as much for one frame as for many, so the doubtful ones go together.
+        _share_out(partial(equalise, in_haste=True), chosen, len(self._groups))
+        _share_out(partial(equalise, in_haste=False), np.sort(doubtful), len(self._groups))
+        return sorted(left, key=lambda part: part[0][0])
 
     def _settle(
         self, batch: _Batch, rows: np.ndarray, found: Equalised, is_sketch: bool
@@ -145,9 +143,9 @@ class Equaliser:
         """Put `found` in the place of the frames `rows` where it is better, and return where."""
         frames, result = batch.frames, batch.result
         falls = _falls(frames.power[rows], batch.acquired[rows])
-        result.is_cut_off[rows] = self._is_cut_off(found, falls)
+        result.is_cut_off[rows] = self._is_cut_off(found, falls) & ~found.is_doubtful
         is_taken = self._is_better(found, frames.symbols[rows], misfit_of(frames, rows))
-        is_taken &= ~result.is_cut_off[rows]
+        is_taken &= ~(result.is_cut_off[rows] | found.is_doubtful)
         if is_sketch:
             # Notches may have taken such data out of the sketch.
             is_taken &= ~repeats(found.symbols, self._layout.known)
@@ -173,6 +171,19 @@ class Equaliser:
         is_random = misses[:, 3 * kernels.FIT_BLOCK :: kernels.FIT_BLOCK] > worst
         has_step = ~np.isnan(found.departures.step_db).all(axis=1, keepdims=True)
         return (is_random & (falls < np.where(has_step, _STEPPED_FALL, _FALL))).any(axis=1)
+
+
+def _share_out(work: Callable[[np.ndarray], None], frames: np.ndarray, antennas: int) -> None:
+    """A few `frames` at a time, among threads. The split does not depend on how many there are."""
+    if not len(frames):
+        return
+    count = -(-len(frames) * antennas // _ROWS)
+    count = min(count + count % 2, max(len(frames) // _LEAST_FRAMES, 1))
+    pool = ThreadPoolExecutor(most_threads(), initializer=work_alone if count > 1 else None)
+    try:
+        list(pool.map(work, np.array_split(frames, count)))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
 
 
 def _falls(power: np.ndarray, acquired: Alignment) -> np.ndarray:

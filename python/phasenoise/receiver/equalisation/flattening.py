@@ -10,12 +10,12 @@ from typing import Self
 import numpy as np
 
 from ..._kernels import receiver as kernels
-from ...support.numerics import per_oscillator, squared
+from ...support.numerics import per_oscillator
 from ..alignment import ByFrame
 from ..synchronisation.synchroniser import Synchronised
 from .branches import combined
 from .departures import Departures
-from .grid import turned
+from .grid import block_power, mean_power, turned
 from .segments import Equalised
 
 # Two wrong symbols an echo apart hide each other, and each then looks as sure as a right one. So
@@ -68,19 +68,21 @@ def hand_on(
     # Under fading, so that steady weights still add the antennas up to the equaliser's output.
     weights = found.snr / (snr[..., None] * reliability[:, None])
     samples = output[:, None] + weights * (found.samples - output[:, None])
-    shared = per_oscillator(found.wander * snr[..., None], groups, axis=1)
-    shared /= per_oscillator(snr, groups)[..., None]
-    scale = np.sqrt(snr * at.noise)[..., None].astype(np.float32)
+    wander = found.wander
+    if groups.max() + 1 < len(groups):
+        wander = per_oscillator(wander * snr[..., None], groups, axis=1)
+        wander = (wander / per_oscillator(snr, groups)[..., None])[:, groups]
+    amplitude, noise = (x[..., None].astype(np.float32) for x in (at.amplitude, at.noise))
     frames.alignment[rows], frames.symbols[rows] = at, found.symbols
-    frames.samples[rows] = turned(samples, shared[:, groups]) * scale
+    frames.samples[rows] = turned(samples, wander) * np.sqrt(snr[..., None] * noise)
     frames.spread[rows] = np.exp(np.average(np.log(found.spread), axis=1, weights=snr))
 
     # Validation looks for a signal that stops or no longer fits, and must not take a fade for it.
-    miss = (output - found.symbols) * np.sqrt(reliability.clip(max=1))
-    residual = (found.samples - symbols) * np.sqrt(found.snr * at.noise[..., None])
+    miss = (output - found.symbols) * np.sqrt(np.minimum(reliability, 1))
+    residual = (found.samples - symbols) * np.sqrt(found.snr * noise)
     frames.combined[rows] = (found.symbols + miss) * at.snr.sum(axis=1, keepdims=True)
-    frames.power[rows] = _block_means(squared(at.amplitude[..., None] * symbols + residual))
-    frames.residual[rows] = _block_means(squared(residual))
+    frames.power[rows] = _block_power(amplitude * symbols + residual)
+    frames.residual[rows] = _block_power(residual)
 
     result.is_equalised[rows], result.snr[rows], result.departures[rows] = (
         True,
@@ -90,6 +92,10 @@ def hand_on(
     result.reliability[rows] = reliability / (1 + _PAIRED_ERRORS * found.coupling[:, None])
 
 
-def _block_means(values: np.ndarray) -> np.ndarray:
-    firsts = np.arange(0, values.shape[-1], kernels.FIT_BLOCK)
-    return np.add.reduceat(values, firsts, axis=-1) / np.diff(firsts, append=values.shape[-1])
+def _block_power(values: np.ndarray) -> np.ndarray:
+    """As the flat receiver measures it, with a last block that may be shorter."""
+    whole = values.shape[-1] // kernels.FIT_BLOCK * kernels.FIT_BLOCK
+    blocks = [block_power(values, kernels.FIT_BLOCK)]
+    if whole < values.shape[-1]:
+        blocks.append(mean_power(values[..., whole:])[..., None])
+    return np.concatenate(blocks, axis=-1)

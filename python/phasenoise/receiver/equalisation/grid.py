@@ -91,3 +91,11 @@ def block_means(values: np.ndarray, length: int) -> np.ndarray:
     count = values.shape[-1] // length
     blocks = values[..., : count * length].reshape(*values.shape[:-1], count, length)
     return np.einsum("...k->...", blocks) / length
+
+
+def block_power(values: np.ndarray, length: int) -> np.ndarray:
+    """The mean power in whole blocks along the last axis, on which `values` are contiguous."""
+    count = values.shape[-1] // length
+    parts = values[..., : count * length].view(np.float32)
+    parts = parts.reshape(*values.shape[:-1], count, 2 * length)
+    return np.einsum("...k,...k->...", parts, parts) / length

@@ -15,7 +15,7 @@ from .branches import equalise
 from .channel_fit import ChannelFit
 from .front_end import FrontEnd
 from .gain_steps import take_steps
-from .grid import Grid, block_means, grid_of, mean_power, turned
+from .grid import Grid, block_means, block_power, grid_of, mean_power, turned
 from .interference import Interference, density, find_interference, strongest_tone
 from .phase_track import PhaseTrack, track_phase
 from .stretch import LEAST_NOISE, Stretch
@@ -127,15 +127,13 @@ def open_stretch(
 
 def _block_power(grid: Grid, halves: np.ndarray) -> np.ndarray:
     """Of both halves, so that it does not depend on the timing."""
-    first, length = 2 * grid.body.start, 2 * envelope.BLOCK
-    body = halves[..., first : first + grid.slots // envelope.BLOCK * length]
-    parts = body.view(np.float32).reshape(*halves.shape[:-1], -1, 2 * length)
-    return np.einsum("...k,...k->...", parts, parts) / length
+    return block_power(halves[..., 2 * grid.body.start : 2 * grid.body.stop], 2 * envelope.BLOCK)
 
 
 def _expected_power(stretch: Stretch, radio: FrontEnd, lead: np.ndarray) -> np.ndarray:
     """By block, on a steady channel: known symbols need not have the power of data."""
     grid = stretch.grid
+    lead = lead[:1] if (lead == lead[0]).all() else lead
     known = np.tile(stretch.known, (len(lead), 1))
     known[:, : lead.shape[1]] = lead
     pulses = grid.shape(grid.padded(known), echoes.direct_paths((len(lead), 1)))
@@ -184,8 +182,11 @@ def _interference(
             some = samples[is_jammed]
             stray[is_jammed] = _interference(grid, some, count, is_jammed[is_jammed], preamble)
         return stray
-    inside = density(grid, samples, grid.taper)[..., np.flatnonzero(grid.pulse > 0.5)[::_THINNING]]
-    floor = _RIPPLE * np.median(inside, axis=-1, keepdims=True) + np.float32(LEAST_NOISE)
+    inside = density(grid, samples, grid.taper).take(
+        np.flatnonzero(grid.pulse > 0.5)[::_THINNING], axis=-1
+    )
+    middle = inside.shape[-1] // 2
+    floor = _RIPPLE * np.partition(inside, middle)[..., middle, None] + np.float32(LEAST_NOISE)
     if preamble:
         window = np.sin(np.pi * (grid.time / preamble).clip(0, 1)) ** 2
         is_there = density(grid, samples, window, 1) > _IN_PREAMBLE * floor

@@ -50,6 +50,8 @@ class Equalised(ByFrame):
     main_delay: np.ndarray
     """(frames, antennas) the delay of the strongest path, in symbols."""
     departures: Departures
+    is_doubtful: np.ndarray
+    """(frames,) bool: made in haste, and worth making again with care."""
 
     @classmethod
     def blank(cls, at: Alignment, slots: int) -> Self:
@@ -67,6 +69,7 @@ class Equalised(ByFrame):
             coupling=np.zeros(len(at)),
             main_delay=np.zeros(each),
             departures=Departures.none(each),
+            is_doubtful=np.zeros(len(at), bool),
         )
 
 
@@ -81,14 +84,21 @@ class SegmentedEqualiser:
         count = -(-layout.slots // SEGMENT)
         self._edges = (np.arange(count + 1) * layout.slots // count).tolist()
 
-    def run(self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray) -> Equalised:
+    def run(
+        self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray, in_haste: bool
+    ) -> Equalised:
         """Equalise the frames whose preambles gave `at`. See `Segment`."""
         layout, whole = self._layout, Equalised.blank(at, self._layout.slots)
         radio, first, departures = FrontEnd.plain(at), 0, []
         lead = np.tile(layout.preamble[: min(_LONGEST_LEAD, self._edges[1])], (len(at), 1))
         for begin, end in itertools.pairwise(self._edges):
             known = layout.known[first : end + _TAIL]
-            fit, soft = self._turbo.run(Segment(window, radio, lead, known, is_jammed))
+            segment = Segment(window, radio, lead, known, is_jammed)
+            if in_haste and self._turbo.may_hurry:
+                fit, soft, is_doubtful = self._turbo.hurry(segment)
+                whole.is_doubtful |= is_doubtful
+            else:
+                fit, soft = self._turbo.persist(segment)
             departures.append(self._add(whole, fit, soft, slice(begin, end), first))
             last = fit.radio.start + (layout.slots - first) * fit.radio.period
             lead = soft.mean[:, end - _LEAD - first : end - first]

@@ -57,7 +57,9 @@ class Sounder:
         window.append(self._samples.T)
         known, lead = self._layout.known[: self._slots], self._layout.preamble[None, : self._slots]
         turbo = TurboEqualiser(self._link, MatchedFilter(waveform), self._period)
-        fit, _ = turbo.run(Segment(window, FrontEnd.plain(self._at), lead, known, self._is_jammed))
+        fit, _ = turbo.persist(
+            Segment(window, FrontEnd.plain(self._at), lead, known, self._is_jammed)
+        )
         paths = fit.paths[0]
         paths /= np.sqrt(echoes.energy_of(paths, waveform.rolloff).clip(1e-30))[:, None]
 

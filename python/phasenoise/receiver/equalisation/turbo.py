@@ -34,6 +34,8 @@ _CHEAP_APPROACHES = 2  # of those; the others only help where the fit has failed
 _DOUBTFUL_FIT = 0.2  # with a lower misfit, errors are rare
 _FAILED_FIT = 0.35  # points that spin give more
 
+_FAILED_SLOTS = 24  # fewer are one burst of errors, which the same slots would have again
+
 _SPARSE = 0.14  # that squared distance of 8-PSK; closer points hide the errors of a hasty fit
 _TOLERATED_ERRORS = 1.0  # expected of a hasty fit; with more, a better start saves some
 _SURE_ERRORS = 2e-3  # expected in a segment; a cleaner fit then changes no decision
@@ -71,36 +73,40 @@ class Segment(NamedTuple):
 
 
 class TurboEqualiser:
-    """For segments of up to about a thousand symbols, over which the echoes hold still."""
+    """For segments of up to about a thousand symbols, over which the echoes hold still.
+
+    Attributes:
+        may_hurry: the points lie far enough apart for `hurry`.
+    """
 
     def __init__(self, link: Link, matched: MatchedFilter, samples_per_symbol: float) -> None:
         self._filter, self._nominal = matched, samples_per_symbol
         self._decider, self._points = SoftDecider(link), link.points.astype(np.complex64)
         self._edge = half_distance(link.points) ** 2
+        self.may_hurry = self._edge > _SPARSE
         self._is_circular = abs(np.average(link.points**2, weights=link.priors)) < _IMPROPER
 
-    def run(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
-        """Equalise it: in haste where that leaves no doubt, and else with every care."""
-        if self._edge < _SPARSE:
-            return self._persist(segment)
+    def hurry(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols, np.ndarray]:
+        """Fit all slots at once. Also returns, by frame, whether `persist` might do better."""
         fit, soft = self._grow(segment, _HASTY)
         is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
-        if len(rows := np.flatnonzero(is_doubtful | self._is_stuck(fit, soft, _DOUBTFUL_FIT))):
-            fit[rows], soft[rows] = self._persist(segment.of_frames(rows))
-        return fit, soft
+        return fit, soft, is_doubtful | (self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0)
 
-    def _persist(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
+    def persist(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
         """Try one approach after another on the frames that are stuck."""
         fit, soft = self._grow(segment, _APPROACHES[0])
         for number, approach in enumerate(_APPROACHES[1:], 1):
             is_misled = _is_misled(fit, soft, segment.known) & (not approach.trusts_data)
             least = _DOUBTFUL_FIT if number < _CHEAP_APPROACHES else _FAILED_FIT
-            is_stuck = self._is_stuck(fit, soft, least) | is_misled & (not approach.is_contrary)
+            is_stuck = self._stuck_slots(fit, soft, least) > _FAILED_SLOTS
+            is_stuck |= is_misled & (not approach.is_contrary)
             if not len(stuck := np.flatnonzero(is_stuck)):
                 continue
             other_fit, other = self._grow(segment.of_frames(stuck), approach)
             is_better = other.misfit < soft.misfit[stuck]
-            is_better |= is_misled[stuck] & ~self._is_stuck(other_fit, other, _DOUBTFUL_FIT)
+            is_better |= is_misled[stuck] & (
+                self._stuck_slots(other_fit, other, _DOUBTFUL_FIT) == 0
+            )
             fit[stuck[is_better]], soft[stuck[is_better]] = other_fit[is_better], other[is_better]
         return fit, soft
 
@@ -108,8 +114,8 @@ class TurboEqualiser:
         """(frames,) about how many wrong decisions the posteriors expect."""
         return soft.variance.sum(axis=1) / (2 * self._edge)
 
-    def _is_stuck(self, fit: ChannelFit, soft: SoftSymbols, least: float) -> np.ndarray:
-        """Whether the misfit is somewhere over `least`, and more than the lead's noise explains."""
+    def _stuck_slots(self, fit: ChannelFit, soft: SoftSymbols, least: float) -> np.ndarray:
+        """How many have a misfit over `least` around them, which the lead does not explain."""
         misses = squared(soft.output - soft.hard)
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
         growth = np.exp(np.average(growth, axis=1, weights=fit.mean_snr + 1e-30)).clip(1)
@@ -117,11 +123,14 @@ class TurboEqualiser:
             ndimage.uniform_filter1d(values[:, :-_LAST_SLOTS], _COMPARED, mode="mirror")
             for values in (misses, misses * soft.snr * growth[:, None])
         )
-        return ((excess > _EXCESS) & (level > least * self._edge)).any(axis=1)
+        return ((excess > _EXCESS) & (level > least * self._edge)).sum(axis=1)
 
     def _grow(self, segment: Segment, approach: Approach) -> tuple[ChannelFit, SoftSymbols]:
         window, radio, lead, known, is_jammed = segment
-        given, is_jammed = np.tile(known, (len(lead), 1)), is_jammed ^ approach.is_contrary
+        given, is_jammed = (
+            np.tile(known, (len(lead), 1)),
+            is_jammed ^ approach.is_contrary,
+        )
         given[:, : lead.shape[1]] = lead
         lead_noise: np.ndarray = np.full(radio.start.shape, np.inf)
         for step in (*approach.growth, len(known)):
@@ -144,7 +153,7 @@ class TurboEqualiser:
         """On a `fit` that was made from the first `lead` slots."""
         decider, branches = self._decider, fit.wandering(fit.phase - fit.phase[..., :1])
         doubt = frequency_doubt(fit.mean_snr, lead) + (BIN_ERROR / lead) ** 2
-        motion = decider.search(branches, known, doubt)
+        motion = decider.search(branches, known, doubt, approach.is_hasty)
         return decider.decide(branches, known, motion, _SHORT_SIGHT, not approach.is_hasty)
 
     def _converge(

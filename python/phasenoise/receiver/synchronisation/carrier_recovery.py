@@ -77,14 +77,17 @@ class CarrierRecovery:
         self._piece = len(layout.preamble) / pieces
         self._half_distance = half_distance(link.points)
 
-    def follow(self, samples: np.ndarray, at: Alignment, spread: np.ndarray | None) -> Recovered:
+    def follow(
+        self, samples: np.ndarray, at: Alignment, spread: np.ndarray | None, has_rivals: bool = True
+    ) -> Recovered:
         """Decide `samples`, (frames, antennas, slots), which `at` describes.
 
         `spread`, (frames,), is the phase noise that an earlier pass found, if there was one.
+        Unless it `has_rivals`, only the likeliest phase and frequency are followed.
         """
         snr, known = at.snr, self._layout.known[: samples.shape[2]].astype(np.complex64)
         step, trials = self._trials(len(samples), len(known), spread)
-        followed = self._try(samples, at, known, trials)
+        followed = self._try(samples, at, known, trials, has_rivals)
         merit, frames = _merit(followed, trials), np.arange(len(samples))
         best = merit.argmax(axis=0)
         found, chosen = trials[best, frames], followed.rows(best * len(frames) + frames)
@@ -99,14 +102,19 @@ class CarrierRecovery:
         return Recovered(symbols, chosen.frequency[:, self._link.groups].astype(float), found)
 
     def _try(
-        self, samples: np.ndarray, at: Alignment, known: np.ndarray, trials: np.ndarray
+        self,
+        samples: np.ndarray,
+        at: Alignment,
+        known: np.ndarray,
+        trials: np.ndarray,
+        has_rivals: bool,
     ) -> Followed:
         """A run for each of `trials`, (trials, frames), from the frequency that does best."""
         snr = at.snr
         scale = to_unit_gain(samples, self._layout.preamble, snr) / np.sqrt(at.noise)
         by_oscillator = per_oscillator(snr, self._link.groups)
         doubt = 2 * self._frequency_bound(by_oscillator) + (BIN_ERROR / self._piece) ** 2
-        frames, nudges = self._starts(snr.sum(axis=1))
+        frames, nudges = self._starts(snr.sum(axis=1), has_rivals)
         levels = trials[:, frames]
 
         def follow(runs: np.ndarray, modes: int) -> Followed:
@@ -133,15 +141,15 @@ class CarrierRecovery:
         # Only the best trial and its neighbours are worth rival phases.
         is_near = abs(np.arange(len(trials))[:, None] - merit[:, starts].argmax(axis=0)) <= 1
         runs = runs[:, starts]
-        if len(again := runs[is_near & followed.is_doubtful[runs]]):
+        if has_rivals and len(again := runs[is_near & followed.is_doubtful[runs]]):
             for values, better in zip(followed, follow(again, _MODES), strict=True):
                 values[again] = better
         return followed.rows(runs.ravel())
 
-    def _starts(self, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _starts(self, snr: np.ndarray, has_rivals: bool) -> tuple[np.ndarray, np.ndarray]:
         """The frames to try, and from which frequency. `snr`, (frames,), is of all antennas."""
         # On poor decisions the engine may settle on a wrong frequency, so try from both sides too.
-        shaky = np.flatnonzero(snr * self._half_distance**2 < _SHAKY)
+        shaky = np.flatnonzero((snr * self._half_distance**2 < _SHAKY) & has_rivals)
         nudge = _NUDGE * np.sqrt(self._frequency_bound(snr[shaky]))
         frames = np.concatenate([np.arange(len(snr)), shaky, shaky])
         return frames, np.concatenate([np.zeros(len(snr)), -nudge, nudge])

@@ -123,7 +123,7 @@ class Synchroniser:
         alignment, length = candidates.arrived[:], len(self._layout.preamble)
         doubtful = length * np.log1p(alignment.snr) < _DOUBTFUL_NATS
         spread = np.full(len(alignment), _SKETCH_SPREAD)
-        frames = self._converge(window, alignment, self._layout.slots, spread, passes=1)
+        frames = self._converge(window, alignment, self._layout.slots, spread, passes=0)
         if self._link.antennas > 1:
             symbols = frames.symbols[:, : length + _FIRST_STRETCH]
             self._relocate(window, alignment, symbols, doubtful, candidates.centres)
@@ -173,9 +173,10 @@ class Synchroniser:
         """Sample and decide the first `slots` and improve `at`, until the timing holds still.
 
         `spread`, (frames,), is the phase noise that an earlier pass found, if there was one.
+        With no `passes` there is still a rough one.
         """
         before, samples = at[:], self._filter.sample(window, at, slots)
-        symbols, spin, spread = self._carrier.follow(samples, at, spread)
+        symbols, spin, spread = self._carrier.follow(samples, at, spread, has_rivals=passes > 0)
         reach = np.sqrt(_REACH_BALANCE / (at.snr * spread[:, None] + 1e-9)).clip(
             self._least_reach, _LONGEST_REACH
         )
