@@ -145,9 +145,9 @@ def test_a_flat_channel_has_no_findings(settings):
 def test_a_flat_channel_is_hardly_ever_equalised(monkeypatch):
     tried, run = [], SegmentedEqualiser.run
 
-    def counting(self, window, at, *more):
+    def counting(self, window, at, is_jammed):
         tried.append(len(at))
-        return run(self, window, at, *more)
+        return run(self, window, at, is_jammed)
 
     monkeypatch.setattr(SegmentedEqualiser, "run", counting)
     room = make_room(frames=200, snr_db=13, data_symbols=300)

@@ -17,18 +17,20 @@ constexpr double kLeastGain = 1e-3;
 constexpr float kTiny = 1e-30f;
 
 struct Antenna {
-  Antenna(const Grid& grid, const Reception& reception, const Channel& channel, size_t m)
-      : response(response_of(grid, channel.paths + m * kDelays)),
+  Antenna(const Grid& grid, const Reception& reception)
+      : response(response_of(grid, reception.channel.paths)),
         samples(grid.halves()),
         weight(grid.halves()),
-        gain(held(grid, channel.gain + m * grid.slots, grid.slots)),
-        power(level_beyond(grid, channel.gain + m * grid.slots, grid.slots)),
+        gain(held(grid, reception.channel.gain, grid.slots)),
+        power(level_beyond(grid, reception.channel.gain, grid.slots)),
         snr(grid.length, 0) {
+    const Row phase = reception.phase ? held(grid, reception.phase, grid.slots) : Row(0);
+    const Interference& stray = reception.stray;
     for (size_t first : {size_t{0}, grid.length}) {
       for (size_t i = 0, k = first; i < grid.length; i += kStep, k += kStep) {
-        const size_t half = m * grid.halves() + k;
-        samples.set(k, load(reception.samples + half) - load(reception.tones + half));
-        weight.set(k, load(&grid.band[k]) / (reception.noise[m] * load(reception.colour + half)));
+        const Samples x = load(reception.samples + k) - load(stray.tones + k);
+        samples.set(k, reception.phase ? ConjTimes(phasors(phase.at(k)), x) : x);
+        weight.set(k, load(&grid.band[k]) / (reception.channel.noise * load(stray.colour + k)));
         snr.set(i, snr.at(i) + Norm(response.at(k)) * weight.at(k) * load(&grid.pulse[k]));
       }
     }
@@ -97,14 +99,14 @@ Wave estimate_guards(const Grid& grid, const std::vector<Antenna>& antennas, con
 
 }  // namespace
 
-void equalise(const Grid& grid, const Reception& reception, const Channel& channel,
-              const Sample* prior, double doubt, const Branches& out) {
+void equalise(const Grid& grid, const std::vector<Reception>& receptions, const Sample* prior,
+              double doubt, const Branches& out) {
   const size_t length = grid.length, slots = grid.slots;
   std::vector<Antenna> antennas;
-  antennas.reserve(channel.antennas);
+  antennas.reserve(receptions.size());
   Row snr(length, 0);
-  for (size_t m = 0; m < channel.antennas; ++m) {
-    antennas.push_back(Antenna(grid, reception, channel, m));
+  for (size_t m = 0; m < receptions.size(); ++m) {
+    antennas.push_back(Antenna(grid, receptions[m]));
     for (size_t i = 0; i < length; i += kStep) snr.set(i, snr.at(i) + antennas[m].snr.at(i));
   }
 
@@ -129,7 +131,9 @@ void equalise(const Grid& grid, const Reception& reception, const Channel& chann
   *out.coupling = total(coupling) / length;
 
   *out.leak = 0;
-  for (size_t m = 0; m < channel.antennas; ++m) {
+  Wave sum(length, 0);
+  Row total_snr(length, kTiny);
+  for (size_t m = 0; m < receptions.size(); ++m) {
     Antenna& antenna = antennas[m];
     const Wave model = shaped(grid, spectrum, antenna.response);
     for (size_t i = 0; i < grid.halves(); i += kStep) {
@@ -142,13 +146,19 @@ void equalise(const Grid& grid, const Reception& reception, const Channel& chann
     for (size_t i = 0; i < length; i += kStep) {
       branch.set(i, AddScaled(believed.at(i), branch.at(i), 1.0 / antenna.power.at(i)));
       antenna.power.set(i, antenna.power.at(i) * (share / mean_damping));
+      sum.set(i, AddScaled(sum.at(i), branch.at(i), antenna.power.at(i)));
+      total_snr.set(i, total_snr.at(i) + antenna.power.at(i));
       const Floats difference = antenna.snr.at(i) * damping.at(i) / share - overall.at(i);
       apart = apart + difference * difference;
     }
     branch.copy_to(out.samples + m * slots, slots, kGuard);
     std::copy_n(&antenna.power[kGuard], slots, out.snr + m * slots);
-    *out.leak += doubt * total(apart) / length * antenna.power.sum() / length / channel.antennas;
+    out.mean_snr[m] = Row(&antenna.power[kGuard], slots).sum() / slots;
+    *out.leak += doubt * total(apart) / length * antenna.power.sum() / length / receptions.size();
   }
+  for (size_t i = 0; i < length; i += kStep) sum.set(i, sum.at(i) * (1.0 / total_snr.at(i)));
+  sum.copy_to(out.output, slots, kGuard);
+  std::copy_n(&total_snr[kGuard], slots, out.total);
 }
 
 }  // namespace phasenoise::equalisation::HWY_NAMESPACE

@@ -38,20 +38,6 @@ Wave by_delay(const Grid& grid, Wave spectrum, size_t reach) {
   return values;
 }
 
-// The overlaps of paths by their lag, under noise of `colour`, which may be null.
-Wave gram_of(const Grid& grid, const Wave& sent, double doubt, const float* colour) {
-  Wave power(grid.halves(), 0);
-  for (size_t first : {size_t{0}, grid.length}) {
-    for (size_t i = 0; i < grid.length; i += kStep) {
-      const Floats density = (Norm(sent.at(i)) + doubt) * load(&grid.pulse[first + i]);
-      power.re.set(first + i, colour ? density / load(colour + first + i) : density);
-    }
-  }
-  Wave gram = by_delay(grid, std::move(power), 2 * kReach);
-  gram.re[kDelays - 1] *= 1 + kRidge;
-  return gram;
-}
-
 // A sparse solution of Toeplitz(`gram`) paths = `left`, by a growing Cholesky factor.
 void pursue(Wave left, const Wave& gram, double noise, Sample* paths) {
   const float energy = gram.re[kDelays - 1];
@@ -95,61 +81,91 @@ void pursue(Wave left, const Wave& gram, double noise, Sample* paths) {
 
 }  // namespace
 
-void shape(const Grid& grid, const Channel& channel, const Sample* symbols, const Sample* samples,
-           Sample* out) {
-  const size_t halves = grid.halves();
-  const Wave spectrum = spectrum_of(grid, symbols);
-  for (size_t m = 0; m < channel.antennas; ++m, out += halves) {
-    const Wave model = shaped(grid, spectrum, response_of(grid, channel.paths + m * kDelays));
-    if (!samples) {
-      model.copy_to(out, halves);
-      continue;
-    }
-    const Row gain = held(grid, channel.gain + m * grid.slots, grid.slots);
-    for (size_t i = 0; i < halves; i += kStep) {
-      store(out + i, load(samples + m * halves + i) - model.at(i) * gain.at(i));
-    }
-  }
-}
+// Fits the paths of one antenna after another to the same symbols.
+class PathFitter {
+ public:
+  // `symbols` are by symbol, and `doubt` is the sum of their variances.
+  PathFitter(const Grid& grid, const Sample* symbols, double doubt)
+      : grid_(grid), sent_(spectrum_of(grid, symbols)), doubt_(doubt) {}
 
-void signal_density(const Grid& grid, const Sample* paths, float* out) {
-  const Wave response = response_of(grid, paths);
-  for (size_t i = 0; i < grid.halves(); i += kStep) {
-    StoreTo(out + i, Norm(response.at(i)) * load(&grid.pulse[i]));
-  }
-}
+  const Wave& sent() const { return sent_; }
 
-void fit_paths(const Grid& grid, const Sounding& sounding, Sample* paths) {
-  const size_t halves = grid.halves();
-  const Wave sent = spectrum_of(grid, sounding.symbols);
-  const Wave white_gram = gram_of(grid, sent, sounding.doubt, nullptr);
-  Row within(halves, 0);
-  std::fill_n(&within[2 * kGuard - 1], 2 * grid.slots, 1.0f);
-  for (size_t m = 0; m < sounding.antennas; ++m) {
-    const Row gain = held(grid, sounding.gain + m * grid.slots, grid.slots);
-    Wave spectrum(halves);
-    for (size_t i = 0; i < halves; i += kStep) {
-      const Samples model = load(sounding.model + m * halves + i) * gain.at(i);
-      spectrum.set(i,
-                   (load(sounding.clean + m * halves + i) - model) * (gain.at(i) * within.at(i)));
-    }
-    transform(grid.by_half, spectrum);
-    const Wave response = response_of(grid, sounding.paths + m * kDelays);
-    const float* colour = sounding.colour + m * halves;
+  // The next antenna's noise has this `colour`.
+  void assume(const float* colour) {
+    const size_t length = grid_.length;
     Floats excess = all(0.0);
-    for (size_t first : {size_t{0}, grid.length}) {
-      for (size_t i = 0, k = first; i < grid.length; i += kStep, k += kStep) {
-        const Floats weight = 0.5 * load(&grid.band[k]) / load(colour + k);
-        const Samples steady = response.at(k) * sent.at(i) * (2.0 * load(&grid.pulse[k]));
-        spectrum.set(k, ConjTimes(sent.at(i), spectrum.at(k) + steady) * weight);
-        excess = excess + (load(colour + k) - 1.0);
+    for (size_t i = 0; i < grid_.halves(); i += kStep) excess = excess + (load(colour + i) - 1.0);
+    colour_ = colour;
+    if (std::exchange(is_white_, !(total(excess) > 0)) && is_white_) return;
+    Wave power(grid_.halves(), 0);
+    for (size_t first : {size_t{0}, length}) {
+      for (size_t i = 0, k = first; i < length; i += kStep, k += kStep) {
+        power.re.set(k, (Norm(sent_.at(i)) + doubt_) * load(&grid_.pulse[k]) / load(colour + k));
       }
     }
-    Wave matches = by_delay(grid, std::move(spectrum), kReach);
-    const auto solve = [&](const Wave& gram) {
-      pursue(std::move(matches), gram, sounding.noise[m], paths + m * kDelays);
-    };
-    total(excess) > 0 ? solve(gram_of(grid, sent, sounding.doubt, colour)) : solve(white_gram);
+    gram_ = by_delay(grid_, std::move(power), 2 * kReach);
+    gram_.re[kDelays - 1] *= 1 + kRidge;
+  }
+
+  // `residual` is what `paths` leave behind `gain`, both by half. Only the slots count, as the
+  // symbols around them would pass for echoes. It is weighted by the gain and added to a steady
+  // signal, so that the overlaps of paths depend on their lag alone.
+  void improve(Wave residual, const Row& gain, double noise, Sample* paths) const {
+    const size_t length = grid_.length, begin = 2 * kGuard - 1, end = begin + 2 * grid_.slots;
+    for (size_t i = 0; i < 2 * length; i += kStep) residual.set(i, residual.at(i) * gain.at(i));
+    for (Row* part : {&residual.re, &residual.im}) {
+      std::fill_n(part->data(), begin, 0.0f),
+          std::fill_n(part->data() + end, 2 * length - end, 0.0f);
+    }
+    transform(grid_.by_half, residual);
+    const Wave response = response_of(grid_, paths);
+    for (size_t first : {size_t{0}, length}) {
+      for (size_t i = 0, k = first; i < length; i += kStep, k += kStep) {
+        const Samples steady = response.at(k) * sent_.at(i) * (2.0 * load(&grid_.pulse[k]));
+        const Floats weight = 0.5 * load(&grid_.band[k]) / load(colour_ + k);
+        residual.set(k, ConjTimes(sent_.at(i), residual.at(k) + steady) * weight);
+      }
+    }
+    pursue(by_delay(grid_, std::move(residual), kReach), gram_, noise, paths);
+  }
+
+ private:
+  const Grid& grid_;
+  const Wave sent_;
+  const double doubt_;
+  const float* colour_ = nullptr;
+  Wave gram_{0};  // the overlaps of paths by their lag
+  bool is_white_ = false;
+};
+
+void shape(const Grid& grid, const Sample* symbols, const Sample* paths, size_t antennas,
+           Sample* out) {
+  const Wave spectrum = spectrum_of(grid, symbols);
+  for (size_t m = 0; m < antennas; ++m, paths += kDelays, out += grid.halves()) {
+    shaped(grid, spectrum, response_of(grid, paths)).copy_to(out, grid.halves());
+  }
+}
+
+void fit_paths(const Grid& grid, const std::vector<Resampled>& antennas, const Sample* symbols,
+               double doubt, Sample* paths) {
+  PathFitter fitter(grid, symbols, doubt);
+  for (const Resampled& antenna : antennas) {
+    const Row gain = held(grid, antenna.channel.gain, grid.slots);
+    const Row turn = held(grid, antenna.turn, grid.slots);
+    Wave residual = tabulate(
+        grid.halves(), AT(i) {
+          // The colour weighs narrow interference down. Subtracting it would keep the paths'
+          // errors.
+          const Samples stray =
+              AddScaled(load(antenna.stray.tones + i), load(antenna.stray.rest + i),
+                        1.0 - load(&grid.inner_taper[i]));
+          return load(antenna.samples + i) - stray * phasors(turn.at(i)) -
+                 load(antenna.model + i) * (gain.at(i) * antenna.level);
+        });
+    for (size_t k = 0; k < kDelays; ++k) paths[k] = antenna.channel.paths[k] * antenna.level;
+    fitter.assume(antenna.stray.colour);
+    fitter.improve(std::move(residual), gain, antenna.channel.noise, paths);
+    paths += kDelays;
   }
 }
 

@@ -67,17 +67,17 @@ void first_pass(const Fft::Pass& pass, const Wave& in, Wave& out) {
   }
 }
 
-// The lanes of `D` share their twiddles, so there must be no more of them than the stride.
-template <size_t kRadix, class D = FloatTag>
+// The lanes share their twiddles, so there must be no more of them than the stride.
+template <size_t kRadix>
 void later_pass(const Fft::Pass& pass, const Wave& in, Wave& out) {
-  const D d;
+  const FloatTag d;
   const size_t groups = pass.groups, stride = pass.stride, part = groups * stride;
   const float *in_re = in.re.data(), *in_im = in.im.data();
   const float *turn_re = pass.re.data(), *turn_im = pass.im.data();
   float *out_re = out.re.data(), *out_im = out.im.data();
   for (size_t group = 0; group < groups; ++group) {
-    Complex<hn::Vec<D>> x[kRadix], turns[kRadix];
-    for (size_t k = 1, i = group; k < kRadix; ++k, i += groups) {
+    Samples x[kRadix], turns[kRadix];
+    for (size_t k = 1, i = group * pass.copies; k < kRadix; ++k, i += groups * pass.copies) {
       turns[k] = {hn::Set(d, turn_re[i]), hn::Set(d, turn_im[i])};
     }
     for (size_t lane = 0; lane < stride; lane += hn::Lanes(d)) {
@@ -93,21 +93,53 @@ void later_pass(const Fft::Pass& pass, const Wave& in, Wave& out) {
   }
 }
 
+// Its stride is 4, so each half of eight lanes holds a group.
+void second_pass(const Fft::Pass& pass, const Wave& in, Wave& out) {
+#if HWY_MAX_BYTES >= 32
+  const hn::FixedTag<float, 8> d;
+  const size_t part = 4 * pass.groups;
+  const float *in_re = in.re.data(), *in_im = in.im.data();
+  const float *turn_re = pass.re.data(), *turn_im = pass.im.data();
+  float *out_re = out.re.data(), *out_im = out.im.data();
+  for (size_t first = 0; first < part; first += 8) {
+    Complex<hn::Vec<decltype(d)>> x[4];
+    for (size_t k = 0, i = first; k < 4; ++k, i += part) {
+      x[k] = {hn::LoadU(d, in_re + i), hn::LoadU(d, in_im + i)};
+    }
+    butterfly(x);
+    for (size_t k = 1, i = first; k < 4; ++k, i += part) {
+      x[k] = x[k] *
+             Complex<hn::Vec<decltype(d)>>{hn::LoadU(d, turn_re + i), hn::LoadU(d, turn_im + i)};
+    }
+    for (size_t k = 0, i = 4 * first; k < 4; k += 2, i += 8) {
+      hn::StoreU(hn::ConcatLowerLower(d, x[k + 1].re, x[k].re), d, out_re + i);
+      hn::StoreU(hn::ConcatLowerLower(d, x[k + 1].im, x[k].im), d, out_im + i);
+      hn::StoreU(hn::ConcatUpperUpper(d, x[k + 1].re, x[k].re), d, out_re + i + 16);
+      hn::StoreU(hn::ConcatUpperUpper(d, x[k + 1].im, x[k].im), d, out_im + i + 16);
+    }
+  }
+#else
+  later_pass<4>(pass, in, out);
+#endif
+}
+
 }  // namespace
 
 // In place. Neither this nor its inverse divides by the size.
 void transform(const Fft& fft, Wave& wave) {
-  Wave next(wave.size());
+  Wave spare(wave.size());
+  Wave *in = &wave, *out = &spare;
   for (const Fft::Pass& pass : fft.passes) {
     const auto run = pass.stride == 1   ? first_pass
-                     : pass.stride == 4 ? later_pass<4, hn::CappedTag<float, 4>>
+                     : pass.stride == 4 ? second_pass
                      : pass.radix == 4  ? later_pass<4>
                      : pass.radix == 2  ? later_pass<2>
                      : pass.radix == 3  ? later_pass<3>
                                         : later_pass<5>;
-    run(pass, wave, next);
-    std::swap(wave, next);
+    run(pass, *in, *out);
+    std::swap(in, out);
   }
+  if (in != &wave) std::swap(wave, spare);
 }
 
 void transform_back(const Fft& fft, Wave& wave) {

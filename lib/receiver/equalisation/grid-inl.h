@@ -18,22 +18,26 @@ void turn(const Sample* in, const float* radians, size_t count, Sample* out) {
   values.copy_to(out, count);
 }
 
-void turn_halves(const Grid& grid, const Sample* in, const float* radians, size_t count,
-                 Sample* out) {
-  const Row phase = held(grid, radians, count);
-  for (size_t i = 0; i < grid.halves(); i += kStep) {
-    store(out + i, load(in + i) * phasors(phase.at(i)));
+void taper(const Grid& grid, const Sample* in, size_t count, Sample factor, float largest,
+           const float* phase, Sample* out) {
+  std::fill(std::copy_n(in, count, out), out + grid.halves(), Sample(0));
+  const Row radians = phase ? held(grid, phase, grid.slots) : Row(0);
+  for (size_t i = 0; i < count; i += kStep) {
+    Samples x = load(out + i) * all(factor);
+    x = {AtLeast(AtMost(x.re, largest), -largest), AtLeast(AtMost(x.im, largest), -largest)};
+    if (phase) x = ConjTimes(phasors(radians.at(i)), x);
+    store(out + i, x * load(&grid.taper[i]));
   }
 }
 
-void taper(const Grid& grid, const Sample* in, size_t count, Sample factor, float largest,
-           Sample* out) {
-  Wave values(grid.halves(), 0);
-  values.copy_from(in, count);
-  for (size_t i = 0; i < grid.halves(); i += kStep) {
-    Samples x = values.at(i) * all(factor);
-    x = {AtLeast(AtMost(x.re, largest), -largest), AtLeast(AtMost(x.im, largest), -largest)};
-    store(out + i, x * load(&grid.taper[i]));
+void by_slot(const float* values, size_t count, size_t slots, float least, float* out) {
+  for (size_t block = 0, k = 0; k < slots; ++block) {
+    const float rise = (values[std::min(block + 1, count - 1)] - values[block]) / kBlock;
+    const float middle = block * kBlock + (kBlock - 1) / 2.0f;
+    for (const size_t end = block + 2 < count ? (block + 1) * kBlock + kBlock / 2 : slots; k < end;
+         ++k) {
+      out[k] = std::max(values[block] + rise * (static_cast<int>(k) - middle), least);
+    }
   }
 }
 

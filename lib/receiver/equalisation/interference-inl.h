@@ -12,6 +12,7 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::equalisation::HWY_NAMESPACE {
 namespace {
 
+constexpr double kSmoothing = 8;  // independent bins of the spectrum
 constexpr size_t kMostTones = 4;  // more are left to the spectrum
 // Cycles per symbol around a tone, in which further lines are its own wander.
 constexpr double kSkirtWidth = 0.02;
@@ -29,10 +30,8 @@ struct Line {
   double frequency;
 };
 
-Line strongest_line(const Fft& fft, const Wave& values, const Row& scale) {
-  const size_t size = values.size();
-  Wave spectrum(size);
-  for (size_t i = 0; i < size; i += kStep) spectrum.set(i, values.at(i));
+Line strongest_line(const Fft& fft, Wave spectrum, const Row& scale) {
+  const size_t size = spectrum.size();
   transform(fft, spectrum);
   for (size_t i = 0; i < size; i += kStep) spectrum.re.set(i, Norm(spectrum.at(i)) * scale.at(i));
   const size_t bin = spectrum.re.peak();
@@ -107,6 +106,12 @@ Row density_of(const Grid& grid, const Wave& halves, const float* window, double
   return smoothed(spectrum.re, static_cast<size_t>(std::max(bins, 1.0)));
 }
 
+// What was taken out of the signal, and a tone may not have had.
+struct Derotation {
+  const float* phase;  // by slot, or null
+  double bend;         // radians per symbol^2
+};
+
 // Takes tones out of `left` one by one, each as steady as it is behind the best of some rotations.
 class ToneSearch {
  public:
@@ -121,8 +126,7 @@ class ToneSearch {
       within_.set(i, hn::IfThenElseZero(load(window + i) > 0.0, all(1.0)));
       envelope_.set(i, within_.at(i) * load(&grid.taper[i]));
     }
-    rotations_.reserve(3);
-    rotations_.emplace_back(size, 1);
+    rotations_.reserve(2);
     if (!taken.phase) return;
     const Row radians = held(grid, taken.phase, grid.slots);
     for (double bend : {0.0, taken.bend}) {
@@ -136,25 +140,29 @@ class ToneSearch {
   }
 
   // Returns whether there was one.
-  bool take(Wave& left, const Interference& out) {
+  bool take(Wave& left, const Found& out) {
     const size_t size = grid_.halves();
-    Line line{static_cast<float>(kToneNats * 2 * within_.sum()), 0};
+    const Wave plain = tabulate(
+        size, AT(i) { return left.at(i) * within_.at(i); });
+    const auto behind = [&](const Wave* rotation) HWY_ATTR {
+      return tabulate(
+          size, AT(i) { return rotation ? plain.at(i) * rotation->at(i) : plain.at(i); });
+    };
+    Line line = strongest_line(grid_.by_half, behind(nullptr), beside_);
     const Wave* rotation = nullptr;
-    Wave steady(size), trial(size);
     for (const Wave& other : rotations_) {
-      for (size_t i = 0; i < size; i += kStep)
-        trial.set(i, left.at(i) * other.at(i) * within_.at(i));
-      const Line found = strongest_line(grid_.by_half, trial, beside_);
-      if (found.power > line.power) line = found, rotation = &other, std::swap(steady, trial);
+      const Line found = strongest_line(grid_.by_half, behind(&other), beside_);
+      if (found.power > line.power) line = found, rotation = &other;
     }
-    if (!rotation) return false;
+    if (!(line.power > kToneNats * 2 * within_.sum())) return false;
 
-    const Tone tone = fit_tone(steady, envelope_, line.frequency);
+    const Tone tone = rotation ? fit_tone(behind(rotation), envelope_, line.frequency)
+                               : fit_tone(plain, envelope_, line.frequency);
     const double frequency = 2 * tone.frequency;
     Oscillator turns = tone.turns();
     for (size_t i = 0; i < size; i += kStep) {
-      const Samples values =
-          ConjTimes(rotation->at(i), all(tone.amplitude) * turns.next()) * load(&grid_.taper[i]);
+      Samples values = all(tone.amplitude) * turns.next() * load(&grid_.taper[i]);
+      if (rotation) values = ConjTimes(rotation->at(i), values);
       left.set(i, left.at(i) - values), store(out.tones + i, load(out.tones + i) + values);
       const auto is_apart = hn::Abs(load(&grid_.frequency[i]) - frequency) > kSkirtWidth;
       beside_.set(i, hn::IfThenElseZero(is_apart, beside_.at(i)));
@@ -193,11 +201,17 @@ Row colour_of(const Row& ratio) {
   for (size_t i = 0; i < size; i += kStep) limited.set(i, AtMost(ratio.at(i), kStandsOut));
   const Row wide = smoothed(limited, kSkirtBins);
   for (size_t peak = 0; peak < size; ++peak) {
+    while (peak % kStep == 0 && peak + kStep < size &&
+           hn::AllFalse(FloatTag(), ratio.at(peak) > kStandsOut))
+      peak += kStep;
     if (!(ratio[peak] > kStandsOut) || colour[peak] > 1) continue;
     colour[peak] = ratio[peak];
-    for (size_t step : {size_t{1}, size - 1}) {
-      for (size_t i = (peak + step) % size;
-           colour[i] == 1 && (wide[i] > kSkirt || ratio[i] > kStandsOut); i = (i + step) % size) {
+    for (int step : {1, -1}) {
+      const auto next = [&](size_t i) {
+        return i + step < size ? i + step : step > 0 ? 0 : size - 1;
+      };
+      for (size_t i = next(peak); colour[i] == 1 && (wide[i] > kSkirt || ratio[i] > kStandsOut);
+           i = next(i)) {
         colour[i] = std::max(ratio[i], wide[i]);
       }
     }
@@ -205,75 +219,87 @@ Row colour_of(const Row& ratio) {
   return colour;
 }
 
-}  // namespace
+void find_none(const Grid& grid, const Found& out) {
+  for (Sample* halves : {out.tones, out.rest}) std::fill_n(halves, grid.halves(), Sample(0));
+  std::fill_n(out.slots, grid.slots, Sample(0)), std::fill_n(out.colour, grid.halves(), 1.0f);
+  *out.power = *out.frequency = 0, *out.depth = 1, *out.is_band = false;
+}
 
-void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const Derotation& taken, const Interference& out) {
+// Takes it out of `left`, by half, and returns the share of the noise that stays there.
+//
+// `window`, by half, is the part that can be trusted to show it. `floor`, by frequency, is the
+// density that `left` would have without it, in the units of a noise power.
+double take_interference(const Grid& grid, const float* window, const Row& floor,
+                         const Derotation& taken, Wave& left, const Found& out) {
   const size_t size = grid.halves();
-  Wave left(residual, size);
-  Row scale(size);
-  for (size_t i = 0; i < size; i += kStep) {
-    scale.set(i, 1.0 / (load(floor + i) * AtLeast(load(&grid.pulse[i]), kLeastPulse)));
-  }
-  std::fill_n(out.tones, size, Sample(0));
-  *out.power = *out.frequency = 0;
-  ToneSearch tones(grid, window, scale, taken);
-  Row ratio(size);
+  const Wave before = at_slots(grid, left);
+  const Row scale = tabulate(
+      size, AT(i) { return 1.0 / (floor.at(i) * AtLeast(load(&grid.pulse[i]), kLeastPulse)); });
   const auto measure = [&]() HWY_ATTR {
     const Row density = density_of(grid, left, window, kSmoothing);
-    for (size_t i = 0; i < size; i += kStep) ratio.set(i, density.at(i) * scale.at(i));
+    return tabulate(
+        size, AT(i) { return density.at(i) * scale.at(i); });
   };
+  find_none(grid, out);
+  ToneSearch tones(grid, window, scale, taken);
   size_t count = tones.take(left, out);
-  measure();
+  Row ratio = measure();
   for (; count && count < kMostTones && tones.may_find_more(ratio) && tones.take(left, out);
        ++count) {
-    measure();
+    ratio = measure();
   }
 
-  const float depth = ratio[ratio.peak()];
-  if (!(depth > kStandsOut)) {
-    std::fill_n(out.colour, size, 1.0f), std::fill_n(out.rest, size, Sample(0));
-    *out.depth = *out.passed = 1, *out.is_band = false;
-    return;
+  double passed = 1;
+  if (const float depth = ratio[ratio.peak()]; depth > kStandsOut) {
+    const Row colour = colour_of(ratio);
+    Wave rest = tabulate(
+        size, AT(i) { return left.at(i) * all(1.0 / size); });
+    Row excess(size);
+    Floats kept = all(0.0), balance = kept;
+    transform(grid.by_half, rest);
+    for (size_t i = 0; i < size; i += kStep) {
+      const Floats share = 1.0 / colour.at(i);
+      excess.set(i, (colour.at(i) - 1.0) * floor.at(i));
+      rest.set(i, rest.at(i) * (1.0 - share));
+      kept = kept + share * load(&grid.pulse[i]);
+    }
+    transform_back(grid.by_half, rest);
+    for (size_t i = 0; i < size; i += kStep) {
+      balance = balance + 2.0 * Norm(rest.at(i)) - Norm(rest.at(i) + load(out.tones + i));
+      left.set(i, left.at(i) - rest.at(i)), store(out.rest + i, rest.at(i));
+    }
+    colour.copy_to(out.colour);
+    const double power = excess.sum() / grid.length;
+    if (power > tones.strongest()) *out.frequency = grid.frequency[excess.peak()];
+    *out.power += power, *out.depth = depth, *out.is_band = total(balance) > 0;
+    passed = total(kept) / grid.length;
   }
-  const Row colour = colour_of(ratio);
-  Row excess(size);
-  Floats passed = all(0.0);
-  transform(grid.by_half, left);
-  for (size_t i = 0; i < size; i += kStep) {
-    excess.set(i, (colour.at(i) - 1.0) * load(floor + i));
-    const Floats share = 1.0 / colour.at(i);
-    left.set(i, left.at(i) * ((1.0 - share) * (1.0 / size)));
-    passed = passed + share * load(&grid.pulse[i]);
-  }
-  transform_back(grid.by_half, left);
-  Floats balance = all(0.0);
-  for (size_t i = 0; i < size; i += kStep) {
-    balance = balance + 2.0 * Norm(left.at(i)) - Norm(left.at(i) + load(out.tones + i));
-  }
-  colour.copy_to(out.colour), left.copy_to(out.rest, size);
-  const double power = excess.sum() / grid.length;
-  if (power > tones.strongest()) *out.frequency = grid.frequency[excess.peak()];
-  *out.passed = total(passed) / grid.length;
-  *out.power += power, *out.depth = depth, *out.is_band = total(balance) > 0;
+  const Wave after = at_slots(grid, left);
+  tabulate(
+      grid.slots, AT(i) { return before.at(i) - after.at(i); })
+      .copy_to(out.slots, grid.slots);
+  return passed;
 }
 
-double strongest_tone(const Grid& grid, const Sample* values, size_t count, Sample* tone) {
-  Wave wave(grid.length, 0);
-  wave.copy_from(values, count);
+// In `values`, which lie a symbol apart.
+Tone strongest_tone_in(const Grid& grid, const Wave& values) {
+  const auto padded = [&]() HWY_ATTR {
+    return tabulate(
+        grid.length, AT(i) { return i < values.size() ? values.at(i) : all(Sample(0)); });
+  };
   Row envelope(grid.length, 1);
-  const Line line = strongest_line(grid.by_symbol, wave, envelope);
-  std::fill(&envelope[count], &envelope[grid.length], 0.0f);
-  const Tone fitted = fit_tone(wave, envelope, line.frequency);
-  Oscillator turns = fitted.turns();
-  for (size_t i = 0; i < count; i += kStep) wave.set(i, all(fitted.amplitude) * turns.next());
-  wave.copy_to(tone, count);
-  return fitted.frequency;
+  const Line line = strongest_line(grid.by_symbol, padded(), envelope);
+  std::fill(&envelope[values.size()], &envelope[grid.length], 0.0f);
+  return fit_tone(padded(), envelope, line.frequency);
 }
 
-void density(const Grid& grid, const Sample* halves, const float* window, double smoothing,
-             float* out) {
-  density_of(grid, Wave(halves, grid.halves()), window, smoothing).copy_to(out);
+}  // namespace
+
+double strongest_tone(const Grid& grid, const Sample* values, size_t count, double* share) {
+  const Wave wave(values, count);
+  const Tone tone = strongest_tone_in(grid, wave);
+  *share = std::norm(tone.amplitude) / (wave.mean_power() + 1e-30);
+  return tone.frequency;
 }
 
 }  // namespace phasenoise::equalisation::HWY_NAMESPACE

@@ -8,10 +8,10 @@
 #include "receiver/equalisation/branches-inl.h"
 #include "receiver/equalisation/echoes-inl.h"
 #include "receiver/equalisation/envelope-inl.h"
+#include "receiver/equalisation/flattening-inl.h"
 #include "receiver/equalisation/gain_steps-inl.h"
 #include "receiver/equalisation/grid-inl.h"
-#include "receiver/equalisation/interference-inl.h"
-#include "receiver/equalisation/phase_track-inl.h"
+#include "receiver/equalisation/opening-inl.h"
 #include "receiver/equalisation/refinement-inl.h"
 
 #if HWY_ONCE
@@ -22,32 +22,27 @@ void turn(const Sample* in, const float* radians, size_t count, Sample* out) {
   return HWY_DYNAMIC_DISPATCH(turn)(in, radians, count, out);
 }
 
-HWY_EXPORT(turn_halves);
-void turn_halves(const Grid& grid, const Sample* in, const float* radians, size_t count,
-                 Sample* out) {
-  return HWY_DYNAMIC_DISPATCH(turn_halves)(grid, in, radians, count, out);
-}
-
 HWY_EXPORT(taper);
 void taper(const Grid& grid, const Sample* in, size_t count, Sample factor, float largest,
-           Sample* out) {
-  return HWY_DYNAMIC_DISPATCH(taper)(grid, in, count, factor, largest, out);
+           const float* phase, Sample* out) {
+  return HWY_DYNAMIC_DISPATCH(taper)(grid, in, count, factor, largest, phase, out);
+}
+
+HWY_EXPORT(by_slot);
+void by_slot(const float* values, size_t count, size_t slots, float least, float* out) {
+  return HWY_DYNAMIC_DISPATCH(by_slot)(values, count, slots, least, out);
 }
 
 HWY_EXPORT(shape);
-void shape(const Grid& grid, const Channel& channel, const Sample* symbols, const Sample* samples,
+void shape(const Grid& grid, const Sample* symbols, const Sample* paths, size_t antennas,
            Sample* out) {
-  return HWY_DYNAMIC_DISPATCH(shape)(grid, channel, symbols, samples, out);
-}
-
-HWY_EXPORT(signal_density);
-void signal_density(const Grid& grid, const Sample* paths, float* out) {
-  return HWY_DYNAMIC_DISPATCH(signal_density)(grid, paths, out);
+  return HWY_DYNAMIC_DISPATCH(shape)(grid, symbols, paths, antennas, out);
 }
 
 HWY_EXPORT(fit_paths);
-void fit_paths(const Grid& grid, const Sounding& sounding, Sample* paths) {
-  return HWY_DYNAMIC_DISPATCH(fit_paths)(grid, sounding, paths);
+void fit_paths(const Grid& grid, const std::vector<Resampled>& antennas, const Sample* symbols,
+               double doubt, Sample* paths) {
+  return HWY_DYNAMIC_DISPATCH(fit_paths)(grid, antennas, symbols, doubt, paths);
 }
 
 HWY_EXPORT(profile);
@@ -62,33 +57,32 @@ void strongest_pair(const Sample* matches, size_t count, const float* overlaps, 
 }
 
 HWY_EXPORT(equalise);
-void equalise(const Grid& grid, const Reception& reception, const Channel& channel,
-              const Sample* prior, double doubt, const Branches& out) {
-  return HWY_DYNAMIC_DISPATCH(equalise)(grid, reception, channel, prior, doubt, out);
-}
-
-HWY_EXPORT(find_interference);
-void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const Derotation& taken, const Interference& out) {
-  return HWY_DYNAMIC_DISPATCH(find_interference)(grid, residual, window, floor, taken, out);
+void equalise(const Grid& grid, const std::vector<Reception>& antennas, const Sample* prior,
+              double doubt, const Branches& out) {
+  return HWY_DYNAMIC_DISPATCH(equalise)(grid, antennas, prior, doubt, out);
 }
 
 HWY_EXPORT(strongest_tone);
-double strongest_tone(const Grid& grid, const Sample* values, size_t count, Sample* tone) {
-  return HWY_DYNAMIC_DISPATCH(strongest_tone)(grid, values, count, tone);
+double strongest_tone(const Grid& grid, const Sample* values, size_t count, double* share) {
+  return HWY_DYNAMIC_DISPATCH(strongest_tone)(grid, values, count, share);
 }
 
-HWY_EXPORT(density);
-void density(const Grid& grid, const Sample* halves, const float* window, double smoothing,
-             float* out) {
-  return HWY_DYNAMIC_DISPATCH(density)(grid, halves, window, smoothing, out);
+HWY_EXPORT(separate);
+void separate(const Grid& grid, const Sample* samples, bool is_jammed, size_t lead, size_t preamble,
+              const Found& out, float* powers) {
+  return HWY_DYNAMIC_DISPATCH(separate)(grid, samples, is_jammed, lead, preamble, out, powers);
 }
 
-HWY_EXPORT(track_phase);
-int32_t track_phase(const Sample* products, size_t count, const int32_t* reaches, size_t trials,
-                    double noise, double shorter_nats, float* phase) {
-  return HWY_DYNAMIC_DISPATCH(track_phase)(products, count, reaches, trials, noise, shorter_nats,
-                                           phase);
+HWY_EXPORT(fourth_moments);
+void fourth_moments(const Grid& grid, const Sample* samples, const Carrier& carrier,
+                    const float* weights, Sample* moments) {
+  return HWY_DYNAMIC_DISPATCH(fourth_moments)(grid, samples, carrier, weights, moments);
+}
+
+HWY_EXPORT(fit_lead);
+void fit_lead(const Grid& whole, const Grid& grid, const std::vector<Reception>& antennas,
+              const Sample* symbols, const std::vector<LeadFit>& out) {
+  return HWY_DYNAMIC_DISPATCH(fit_lead)(whole, grid, antennas, symbols, out);
 }
 
 HWY_EXPORT(fit_envelope);
@@ -97,14 +91,31 @@ void fit_envelope(const Curves& curves, const float* readings, const Envelope& o
 }
 
 HWY_EXPORT(compare);
-void compare(const Grid& grid, const Comparison& comparison, Residue* residue, float* amplitudes) {
-  return HWY_DYNAMIC_DISPATCH(compare)(grid, comparison, residue, amplitudes);
+void compare(const Grid& grid, const Comparison& comparison, const Residue& out) {
+  return HWY_DYNAMIC_DISPATCH(compare)(grid, comparison, out);
+}
+
+HWY_EXPORT(straighten);
+double straighten(size_t slots, const float* phase, const Carrier& carrier, const float* gain,
+                  float* out) {
+  return HWY_DYNAMIC_DISPATCH(straighten)(slots, phase, carrier, gain, out);
+}
+
+HWY_EXPORT(find_leftovers);
+void find_leftovers(const Grid& grid, const std::vector<Refitted>& antennas, const Sample* symbols,
+                    double variance, const std::vector<Found>& out, double* noise) {
+  return HWY_DYNAMIC_DISPATCH(find_leftovers)(grid, antennas, symbols, variance, out, noise);
 }
 
 HWY_EXPORT(place_step);
-size_t place_step(const Step& step, size_t first, size_t end, const Sample* points,
-                  size_t point_count) {
-  return HWY_DYNAMIC_DISPATCH(place_step)(step, first, end, points, point_count);
+size_t place_step(const Grid& grid, const receiver::Pulse& pulse, const Step& step,
+                  const Surroundings& around, const std::vector<Sample>& points) {
+  return HWY_DYNAMIC_DISPATCH(place_step)(grid, pulse, step, around, points);
+}
+
+HWY_EXPORT(flatten);
+void flatten(const Branch& branch, size_t slots, Sample* samples, float* power, float* residual) {
+  return HWY_DYNAMIC_DISPATCH(flatten)(branch, slots, samples, power, residual);
 }
 
 }  // namespace phasenoise::equalisation

@@ -2,12 +2,14 @@
 // of the same names say what they are for. bindings.cc checks every size before calling them.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
 #include "receiver/equalisation/fft.h"
+#include "receiver/kernels.h"
 
 namespace phasenoise::equalisation {
 
@@ -18,18 +20,51 @@ constexpr size_t kReach = 18;  // symbols: echoes 8 before and after the main pa
 constexpr size_t kSteps = 4;   // paths per symbol; two neighbours stand for any delay to -40 dB
 constexpr size_t kDelays = 2 * kReach * kSteps + 1;
 constexpr size_t kMostSteps = 4;  // of the gain in a stretch
+constexpr size_t kBlock = 4;      // symbols in each reading of the gain
+constexpr size_t kPieces = 16;    // of a stretch, whose frequencies show a ramp
 constexpr size_t kCompared = 16;  // symbols at a step: all that are searched, and the pulse's tails
 constexpr size_t kPadding = 16;   // values in the widest vector
-constexpr double kSmoothing = 8;  // independent bins of a spectrum in which interference is sought
+constexpr size_t kFrameBlock = receiver::kFitBlock;
+// Of an antenna's power; the pulse's own truncation leaves as much.
+constexpr double kLeastNoise = 2e-5;
 
 // Arrays "by slot" have `slots` values, those "by symbol" `length`, and those "by half" and
 // "by frequency" twice that.
 struct Grid {
   size_t slots, length;
-  std::vector<float> frequency, pulse, band, taper;
+  std::vector<float> frequency, pulse, band, taper, inner_taper;
   Fft by_symbol, by_half;
 
   size_t halves() const { return 2 * length; }
+  size_t blocks() const { return slots / kBlock; }
+  size_t pieces() const { return std::min(kPieces, slots / 2); }
+};
+
+// What is believed of one antenna. An array of them is a frame.
+struct Channel {
+  const Sample* paths;  // (kDelays)
+  const float* gain;    // by slot
+  double noise;
+};
+
+// As in interference.py.
+struct Interference {
+  const Sample *tones, *rest;  // by half
+  const Sample* slots;         // their sum, by slot
+  const float* colour;         // by frequency
+};
+
+// The same to be written, with the rest of its fields.
+struct Found {
+  Sample *tones, *rest, *slots;
+  float* colour;
+  double *power, *frequency, *depth;
+  bool* is_band;
+};
+
+// Radians at slot k: offset + rate k + bend k^2.
+struct Carrier {
+  double offset, rate, bend;
 };
 
 // grid-inl.h
@@ -37,44 +72,33 @@ struct Grid {
 // out = in exp(j radians), of `count` values.
 void turn(const Sample* in, const float* radians, size_t count, Sample* out);
 
-// The same by half, from the radians of the first `count` slots.
-void turn_halves(const Grid& grid, const Sample* in, const float* radians, size_t count,
-                 Sample* out);
-
 // The first `count` halves times `factor`, limited to `largest` and tapered, and then zeros.
+// `phase`, by slot, is taken out unless it is null.
 void taper(const Grid& grid, const Sample* in, size_t count, Sample factor, float largest,
-           Sample* out);
+           const float* phase, Sample* out);
+
+// `values` of `count` blocks, by slot: straight between them, and no lower than `least`.
+void by_slot(const float* values, size_t count, size_t slots, float least, float* out);
 
 // echoes-inl.h
 
-// The antennas of one frame.
-struct Channel {
-  size_t antennas;
-  const Sample* paths;  // (antennas, kDelays)
-  const float* gain;    // (antennas, slots)
-};
-
-// By antenna and half, what `channel` makes of `symbols`; or `samples` less that, if given.
-void shape(const Grid& grid, const Channel& channel, const Sample* symbols, const Sample* samples,
+// By antenna and half, what `paths`, (antennas, kDelays), make of `symbols`, by symbol.
+void shape(const Grid& grid, const Sample* symbols, const Sample* paths, size_t antennas,
            Sample* out);
 
-// By frequency, the density of random symbols behind `paths`.
-void signal_density(const Grid& grid, const Sample* paths, float* out);
-
-// What the paths of one frame are fitted to. Arrays have the antennas first.
-struct Sounding {
-  size_t antennas;
-  const Sample* clean;    // by half
-  const Sample* paths;    // so far
-  const Sample* model;    // by half, from those and any symbols in the guards too
-  const float* gain;      // by slot
-  const float* colour;    // by frequency
-  const double* noise;    // one each
-  const Sample* symbols;  // by symbol, for all antennas
-  double doubt;           // the sum of their variances
+// One antenna, sampled anew since the interference was found.
+struct Resampled {
+  Channel channel;
+  const Sample* samples;  // by half
+  Interference stray;
+  const float* turn;    // by slot, the radians that bring `stray` to the phase of `samples`
+  const Sample* model;  // by half, the shape of all symbols behind the paths that were believed
+  float level;          // what those paths and `model` lack
 };
 
-void fit_paths(const Grid& grid, const Sounding& sounding, Sample* paths);
+// `symbols` are by symbol, and `doubt` is the sum of their variances.
+void fit_paths(const Grid& grid, const std::vector<Resampled>& antennas, const Sample* symbols,
+               double doubt, Sample* paths);
 
 // `paths` through a pulse, at `fine` times their rate. `pulse` holds every lag between those.
 void profile(const Sample* paths, const float* pulse, size_t fine, Sample* out);
@@ -86,59 +110,60 @@ void strongest_pair(const Sample* matches, size_t count, const float* overlaps, 
 
 // branches-inl.h
 
-// One frame. Arrays have the antennas first.
 struct Reception {
+  Channel channel;
   const Sample* samples;  // by half
-  const Sample* tones;    // by half
-  const float* colour;    // by frequency
-  const double* noise;    // one each
+  Interference stray;
+  const float* phase;  // by slot, to take out of both; or null
 };
 
+// Of one frame, as in branches.py.
 struct Branches {
   Sample* samples;  // (antennas, slots)
   float* snr;       // (antennas, slots)
-  Sample* guards;   // by symbol
-  double* leak;
-  double* coupling;
+  double* mean_snr;
+  Sample* output;  // by slot
+  float* total;    // by slot
+  double *leak, *coupling;
+  Sample* guards;  // by symbol
 };
 
-void equalise(const Grid& grid, const Reception& reception, const Channel& channel,
-              const Sample* prior, double doubt, const Branches& out);
+void equalise(const Grid& grid, const std::vector<Reception>& antennas, const Sample* prior,
+              double doubt, const Branches& out);
 
 // interference-inl.h
 
-struct Interference {
-  Sample* tones;  // by half
-  Sample* rest;   // by half
-  float* colour;  // by frequency
-  double* power;
-  double* frequency;
-  double* depth;
-  double* passed;
-  bool* is_band;
+// In `count` values a symbol apart. Returns its cycles per symbol, and sets its share of the power.
+double strongest_tone(const Grid& grid, const Sample* values, size_t count, double* share);
+
+// opening-inl.h
+
+// What stands out of the spectrum of `samples`, if they may be jammed, and is there in the first
+// `lead` slots too. It must stand out of a `preamble` of so many slots as well, unless that is 0.
+// `powers`, (2, blocks), are those with and without it.
+void separate(const Grid& grid, const Sample* samples, bool is_jammed, size_t lead, size_t preamble,
+              const Found& out, float* powers);
+
+// The means of x^2, |x|^2 and |x|^4 over the slots, with the carrier put back and times `weights`.
+void fourth_moments(const Grid& grid, const Sample* samples, const Carrier& carrier,
+                    const float* weights, Sample* moments);
+
+// As in phase_track.py.
+struct Track {
+  float* phase;  // by slot
+  int32_t* reach;
+  double* spread;
 };
 
-// What was taken out of the signal, and a tone may not have had.
-struct Derotation {
-  const float* phase;  // by slot, or null
-  double bend;         // radians per symbol^2
+struct LeadFit {
+  Sample* paths;
+  Track track;
+  double* noise;
 };
 
-// `window` is by half.
-void find_interference(const Grid& grid, const Sample* residual, const float* window,
-                       const float* floor, const Derotation& taken, const Interference& out);
-
-// In `count` values a symbol apart. Returns its cycles per symbol.
-double strongest_tone(const Grid& grid, const Sample* values, size_t count, Sample* tone);
-
-void density(const Grid& grid, const Sample* halves, const float* window, double smoothing,
-             float* out);
-
-// phase_track-inl.h
-
-// Returns the one of `reaches`, longest first, that predicts `products` best.
-int32_t track_phase(const Sample* products, size_t count, const int32_t* reaches, size_t trials,
-                    double noise, double shorter_nats, float* phase);
+// `antennas` and `out` are on the `whole` grid, and the lead's `symbols` on their own.
+void fit_lead(const Grid& whole, const Grid& grid, const std::vector<Reception>& antennas,
+              const Sample* symbols, const std::vector<LeadFit>& out);
 
 // envelope-inl.h
 
@@ -167,48 +192,91 @@ void fit_envelope(const Curves& curves, const float* readings, const Envelope& o
 
 // refinement-inl.h
 
-// Arrays by slot.
+// Arrays by slot unless said.
 struct Comparison {
-  const Sample* clean;
+  const Sample* received;
+  const Sample* stray;
+  const float* taken;   // the radians that those two are without
   const Sample* model;  // by half
   const float* gain;
-  const float* phase;
-  const float* carrier;
-  const float* steps;
   const float* variance;
+  double noise, energy;
+  bool may_be_guided;  // by a tone
+  Carrier carrier;
+  const double *step_slots, *step_gains;  // (kMostSteps)
 };
 
-// Sums over the slots, of what the model leaves.
+// As in refinement.py.
 struct Residue {
-  float dc_re, dc_im;        // its mean, before the carrier and the steps were taken out
-  float image_re, image_im;  // its match with the signal's mirror image
-  float energy;              // of the signal
-  float late, late_ramp;     // the timing error in symbols, and that times the slot
+  Track track;
+  Sample *dc, *image;
+  double* energy;
+  double* lateness;   // (2)
+  float* amplitudes;  // (blocks)
+  double* pieces;
 };
 
-// `amplitudes`, by slot, is what each says of the gain, its steps included.
-void compare(const Grid& grid, const Comparison& comparison, Residue* residue, float* amplitudes);
+void compare(const Grid& grid, const Comparison& comparison, const Residue& out);
+
+// `phase` plus `carrier`, less its straight line under the weights of `gain`. Returns the slope.
+double straighten(size_t slots, const float* phase, const Carrier& carrier, const float* gain,
+                  float* out);
+
+// One antenna whose paths were fitted anew.
+struct Refitted {
+  Channel channel;
+  const Sample* samples;  // by half
+  const Sample* stray;    // by slot, as it was found before
+  const float* turn;      // as in Resampled
+  const float* phase;     // by slot, that was taken out of `samples`
+  double bend;            // likewise, in radians per symbol^2
+};
+
+// The interference in what `symbols`, by symbol, leave, and the power of the rest. `variance` is
+// that of the symbols.
+void find_leftovers(const Grid& grid, const std::vector<Refitted>& antennas, const Sample* symbols,
+                    double variance, const std::vector<Found>& out, double* noise);
 
 // gain_steps-inl.h
 
-// The kCompared slots around a step. Arrays have a value for each unless said.
+// The samples around a step, with that one still in them.
 struct Step {
-  const Sample* raw;  // `count` samples, with this step still in them
+  const Sample* raw;
   size_t count;
-  const float* table;  // the matched filter, (phases + 1, taps)
-  size_t phases, taps;
-  const double* times;   // of the slots, in `raw`
-  const Sample* back;    // takes the filter's output to the units of `wanted`
-  const Sample* wanted;  // the model of that
-  const Sample* pull;    // moves a symbol's estimate from `decided`,
-  const Sample* lever;   // and so does this times the residual
-  const Sample* decided;
-  const float* snr;  // of that estimate, and 0 for a known symbol
-  double noise, gain, period;
+  Sample factor;         // brings their filter's output to the units of the model
+  int64_t first;         // of the slots that are compared
+  double start, period;  // the time of that slot, in `raw`
+  double place, reach, gain;
 };
 
-// The likeliest first sample at the new gain, from `first` to before `end`.
-size_t place_step(const Step& step, size_t first, size_t end, const Sample* points,
-                  size_t point_count);
+// What else is known of its antenna and its frame. Arrays are by slot unless said.
+struct Surroundings {
+  Resampled antenna;  // with no `samples`
+  const float* phase;
+  const Sample* branch;
+  const float* snr;
+  const Sample* output;  // of all branches
+  const float* total;    // its SNR
+  const Sample* mean;
+  const Sample* known;
+};
+
+// The likeliest first sample at the new gain.
+size_t place_step(const Grid& grid, const receiver::Pulse& pulse, const Step& step,
+                  const Surroundings& around, const std::vector<Sample>& points);
+
+// flattening-inl.h
+
+// One antenna of a whole frame. Arrays are by slot.
+struct Branch {
+  const Sample* samples;
+  const float *snr, *wander;
+  double mean_snr, amplitude, noise;
+  const Sample *output, *symbols;  // of all antennas
+  const float* reliability;
+};
+
+// `power` and `residual` are for each kFrameBlock slots, the last of which may be fewer.
+void flatten(const Branch& branch, size_t slots, Sample* samples, float* power, float* residual);
 
 }  // namespace phasenoise::equalisation

@@ -13,6 +13,13 @@ HWY_BEFORE_NAMESPACE();
 namespace phasenoise::equalisation::HWY_NAMESPACE {
 namespace {
 
+constexpr int32_t kReaches[] = {2, 5, 12, 30, 75, 190};  // symbols
+// For each shorter reach, so that chance does not suggest phase noise.
+constexpr double kShorterNats = 1;
+// A triangle of r symbols on each side errs by 1 / (3 r snr) from noise and r spread / 10 from
+// wander, so the best reach tells the spread.
+constexpr double kReachBalance = 10.0 / 3;
+
 // The running sums of the running sums of `values`, with `margin` zeros on each side. Any triangle
 // is a difference of three, which takes double precision.
 std::vector<double> twice_summed(const Row& values, size_t margin) {
@@ -42,34 +49,47 @@ HWY_INLINE Floats turns_of(Samples values) {
 
 }  // namespace
 
-int32_t track_phase(const Sample* products, size_t count, const int32_t* reaches, size_t trials,
-                    double noise, double shorter_nats, float* phase) {
-  const Wave values(products, count);
-  const size_t margin = reaches[0] + 1;
-  const auto totals_re = twice_summed(values.re, margin),
-             totals_im = twice_summed(values.im, margin);
+struct PhaseTrack {
+  Row phase;
+  int32_t reach;
+  double spread;
+
+  void copy_to(const Track& out) const {
+    phase.copy_to(out.phase), *out.reach = reach, *out.spread = spread;
+  }
+};
+
+// From `products` of samples and the conjugates of their model, whose mean power is `power`.
+PhaseTrack track_phase(const Wave& products, double noise, double power) {
+  const size_t count = products.size();
+  const int32_t* longest = std::lower_bound(kReaches, std::end(kReaches) - 1, count / 2);
+  const size_t margin = *longest + 1;
+  const auto totals_re = twice_summed(products.re, margin);
+  const auto totals_im = twice_summed(products.im, margin);
   Wave around(count), best(count);
   double most = 0;
   int32_t reach = 0;
-  for (size_t trial = 0; trial < trials; ++trial) {
-    sum_around(values.re, &totals_re[margin], reaches[trial], around.re);
-    sum_around(values.im, &totals_im[margin], reaches[trial], around.im);
+  for (int shorter = 0; shorter <= longest - kReaches; ++shorter) {
+    sum_around(products.re, &totals_re[margin], longest[-shorter], around.re);
+    sum_around(products.im, &totals_im[margin], longest[-shorter], around.im);
     Floats match = all(0.0);
     for (size_t i = 0; i < count; i += kStep) {
-      match = match + Dot(values.at(i), around.at(i)) / hn::Sqrt(Norm(around.at(i)) + 1e-36);
+      match = match + Dot(products.at(i), around.at(i)) / hn::Sqrt(Norm(around.at(i)) + 1e-36);
     }
-    const double nats = 2 * total(match) / noise - shorter_nats * trial;
-    if (!trial || nats > most) most = nats, reach = reaches[trial], std::swap(best, around);
+    const double nats = 2 * total(match) / noise - kShorterNats * shorter;
+    if (!shorter || nats > most) most = nats, reach = longest[-shorter], std::swap(best, around);
   }
 
-  Row turns(count), wraps(count);
-  for (size_t i = 0; i < count; i += kStep) turns.set(i, turns_of(best.at(i)));
-  for (size_t i = 0; i < count; i += kStep) wraps.set(i, hn::Round(turns.at(i + 1) - turns.at(i)));
-  float whole = -std::round(turns[0]);
+  Row phase = tabulate(
+      count, AT(i) { return turns_of(best.at(i)); });
+  const Row wraps = tabulate(
+      count, AT(i) { return hn::Round(phase.at(i + 1) - phase.at(i)); });
+  float whole = -std::round(phase[0]);
   for (size_t i = 0; i < count; whole -= wraps[i++]) {
-    phase[i] = (turns[i] + whole) * static_cast<float>(kTurn);
+    phase[i] = (phase[i] + whole) * static_cast<float>(kTurn);
   }
-  return reach;
+  const double spread = kReachBalance / (std::max(power / noise, 1.0) * reach * reach);
+  return {std::move(phase), reach, reach == *longest ? 0 : spread};
 }
 
 }  // namespace phasenoise::equalisation::HWY_NAMESPACE

@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -48,7 +49,7 @@ HWY_INLINE Sample total(Samples values) { return {total(values.re), total(values
 class Row {
  public:
   explicit Row(size_t size) : size_(size) {
-    if (!spares().empty()) memory_ = std::move(spares().back()), spares().pop_back();
+    if (auto& spare = spares(); !spare.empty()) memory_.swap(spare.back()), spare.pop_back();
     if (memory_.size() < size + 2 * kPadding) memory_.resize(size + 2 * kPadding);
     void* start = memory_.data();
     size_t room = memory_.size() * sizeof(float);
@@ -58,7 +59,10 @@ class Row {
   Row(size_t size, float value) : Row(size) { std::fill_n(values_, size, value); }
   Row(const float* from, size_t size) : Row(size) { std::copy_n(from, size, values_); }
   Row(Row&&) = default;
-  Row& operator=(Row&&) = default;
+  Row& operator=(Row&& other) {
+    memory_.swap(other.memory_), std::swap(values_, other.values_), std::swap(size_, other.size_);
+    return *this;
+  }
   ~Row() {
     if (!memory_.empty()) spares().push_back(std::move(memory_));
   }
@@ -69,6 +73,9 @@ class Row {
   HWY_INLINE Floats at(size_t i) const { return load(values_ + i); }
   HWY_INLINE void set(size_t i, Floats values) { StoreTo(values_ + i, values); }
   void copy_to(float* out) const { std::copy_n(values_, size_, out); }
+
+  // After a last vector that ran over.
+  void trim() { std::fill_n(values_ + size_, kPadding, 0.0f); }
 
   float sum() const {
     Floats sums = all(0.0);
@@ -124,6 +131,14 @@ struct Wave {
     for (; i < count; ++i) out[i] = (*this)[first + i];
   }
 
+  void trim() { re.trim(), im.trim(); }
+
+  double mean_power() const {
+    Floats sums = all(0.0);
+    for (size_t i = 0; i < size(); i += kStep) sums = sums + Norm(at(i));
+    return total(sums) / size();
+  }
+
   Row re, im;
 };
 
@@ -143,6 +158,58 @@ class Oscillator {
  private:
   Samples values_, step_;
 };
+
+// The value of `formula` at each vector of `size` places.
+template <class Formula>
+HWY_INLINE auto tabulate(size_t size, Formula formula) {
+  std::conditional_t<std::is_same_v<decltype(formula(0)), Floats>, Row, Wave> values(size);
+  for (size_t i = 0; i < size; i += kStep) values.set(i, formula(i));
+  values.trim();
+  return values;
+}
+
+// A formula of the place `i`. It must be compiled for the SIMD target too.
+#undef AT
+#define AT(i) [&](size_t i) HWY_ATTR
+
+// The values of `halves` at the slots.
+inline Wave at_slots(const Grid& grid, const Wave& halves) {
+  return tabulate(
+      grid.slots, AT(i) {
+        Samples values, between;
+        hn::LoadInterleaved2(FloatTag(), &halves.re[2 * (kGuard + i)], values.re, between.re);
+        hn::LoadInterleaved2(FloatTag(), &halves.im[2 * (kGuard + i)], values.im, between.im);
+        return values;
+      });
+}
+
+// The same from an array by half, `shift` halves later.
+inline Wave at_slots(const Grid& grid, const Sample* halves, int shift = 0) {
+  return tabulate(
+      grid.slots, AT(i) {
+        Samples values, between;
+        hn::LoadInterleaved4(FloatTag(),
+                             reinterpret_cast<const float*>(halves + 2 * (kGuard + i) + shift),
+                             values.re, values.im, between.re, between.im);
+        return values;
+      });
+}
+
+inline Floats radians_of(const Carrier& carrier, size_t first) {
+  const Floats slots = numbers_from(first);
+  return (slots * carrier.bend + carrier.rate) * slots + carrier.offset;
+}
+
+// The mean of each `length` of `values`, for `count` such blocks, of which the last may be cut
+// short.
+inline void block_means(const Row& values, size_t length, size_t count, float* out) {
+  for (size_t block = 0, i = 0; block < count; ++block) {
+    const size_t size = std::min(length, values.size() - i);
+    float sum = 0;
+    for (const size_t end = i + size; i < end; ++i) sum += values[i];
+    out[block] = sum / size;
+  }
+}
 
 // `values` of the first `count` slots, by symbol: level beyond them, and one more than the grid
 // has.

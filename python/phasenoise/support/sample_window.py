@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._kernels import receiver as kernels
 
+UNFILTERED = np.eye(kernels.LANES, dtype=np.float32)[[kernels.LANES // 2 - 1] * 2]
+"""The table of a filter that passes whole samples as they are."""
+
 _OVERSIZE = 4  # times what is needed, at which the rest is let go
 _HEADROOM = 1.2  # times what is needed, that new memory holds
 _SMALL = 2**23  # samples of all antennas, below which that is not worth it

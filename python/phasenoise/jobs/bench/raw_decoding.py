@@ -99,7 +99,7 @@ def against_matched_filter(effort: Effort) -> Iterator[Ratio]:
 
 
 def _ratio(effort: Effort, key: str, name: str, target: float, is_impaired: bool) -> Ratio:
-    results, frames = [], effort.count(400 if is_impaired else 2000)
+    results, frames = [], effort.count(2000)
     with tempfile.TemporaryDirectory() as folder:
         files = write_recording(Path(folder), frames, is_impaired=is_impaired)
         samples, sent = files.data.stat().st_size // 8, files.truth.stat().st_size

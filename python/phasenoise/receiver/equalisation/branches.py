@@ -25,6 +25,12 @@ class Branches(ByFrame):
     """(frames, antennas, slots) each antenna's estimate of the symbols, at unit gain."""
     snr: np.ndarray
     """(frames, antennas, slots) its part of the output's SNR."""
+    mean_snr: np.ndarray
+    """(frames, antennas) the mean of that."""
+    output: np.ndarray
+    """(frames, slots) the sum of the branches, at unit gain."""
+    total: np.ndarray
+    """(frames, slots) its SNR."""
     leak: np.ndarray
     """(frames,) the echoes in a branch that cancel only in the sum, over the noise of `snr`."""
     coupling: np.ndarray
@@ -42,23 +48,18 @@ def equalise(
     noise: np.ndarray,
     prior: np.ndarray,
     doubt: np.ndarray,
+    phase: np.ndarray | None = None,
 ) -> Branches:
-    """Of `samples`, (frames, antennas, halves), which are without their phase.
+    """Of `samples`, (frames, antennas, halves).
 
     Args:
         gain: (frames, antennas, slots) real, with a mean square of 1.
         noise: (frames, antennas) power.
         prior: (frames, first slots) what is believed of the symbols, from other samples than
             their own; and `doubt`, (frames,), the variance of its error.
+        phase: (frames, antennas, slots) radians that are still in `samples` and `stray`.
     """
+    prior = grid.padded(prior)
     return Branches(
-        *kernels.equalise(
-            grid, samples, stray.tones, stray.colour, noise, paths, gain, grid.padded(prior), doubt
-        )
+        *kernels.equalise(grid, samples, stray, paths, gain, noise, phase, prior, doubt)
     )
-
-
-def combined(samples: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The equaliser's output and its SNR, each (frames, slots), from those of its branches."""
-    total = snr.sum(axis=1) + np.float32(1e-30)
-    return (samples * snr).sum(axis=1) * (1 / total), total

@@ -44,7 +44,6 @@ class SoftSymbols(ByFrame):
 
     output: np.ndarray
     """The equaliser's, turned back by the engine."""
-    snr: np.ndarray
     hard: np.ndarray
     """The likeliest symbols."""
     mean: np.ndarray
@@ -81,7 +80,7 @@ class SoftDecider:
             branches.samples, _believed(branches), known, trials, modes=0, stretches=runs
         )
         hard = np.where(known[runs] != 0, known[runs], self._points[followed.indices])
-        weights = branches.snr.sum(axis=1)[runs]
+        weights = branches.total[runs]
         misfit = (squared(followed.symbols - hard) * weights).sum(axis=1, dtype=float) + 1e-30
         cost = slots * np.log(misfit) + _NATS_PER_DECADE * np.log10(spread[:, 0])
         best = cost.reshape(-1, frames).argmin(axis=0) * frames + np.arange(frames)
@@ -103,7 +102,7 @@ class SoftDecider:
             Engine.follow, modes=_MODES * has_rivals, smoothing=smoothing, posteriors=True
         )
         followed = follow(self._engine, branches.samples, _believed(branches), known, motion)
-        snr = branches.snr.sum(axis=1)
+        snr = branches.total
         if len(leaky := np.flatnonzero(branches.leak > _HARMLESS_LEAK)):
             # The phases are known now, and the sum has the whole SNR.
             output = followed.symbols[leaky, None], snr[leaky, None]
@@ -114,24 +113,24 @@ class SoftDecider:
         variance = np.maximum(moments[..., 2] - squared(mean), 0) * is_data
         hard = np.where(is_data, self._points[followed.indices], known)
 
-        count = is_data.sum(axis=1).clip(1)
-        echoed = ((variance * snr).sum(axis=1) / count).clip(max=_MOST_ECHOED).astype(np.float32)
-        extrinsic = (mean - echoed[:, None] * followed.symbols) / (1 - echoed[:, None])
+        count = is_data.sum(axis=1)
+        echoed = np.minimum((variance * snr).sum(axis=1) / np.maximum(count, 1), _MOST_ECHOED)
+        echoed = echoed.astype(np.float32)
+        extrinsic = (mean - echoed[:, None] * followed.symbols) * (1 / (1 - echoed[:, None]))
         doubt = variance.mean(axis=1) / (1 - echoed)
-        is_useful = doubt < is_data.mean(axis=1)
+        is_useful = doubt < count / known.shape[1]
         return SoftSymbols(
             output=followed.symbols,
-            snr=snr,
             hard=hard,
             mean=mean,
             variance=variance,
             prior=np.where(is_data & is_useful[:, None], extrinsic, known),
             doubt=np.where(is_useful, doubt, 1),
-            misfit=np.average(squared(followed.symbols - hard), axis=1, weights=snr + 1e-30),
+            misfit=(squared(followed.symbols - hard) * snr).sum(axis=1) / snr.sum(axis=1),
         )
 
 
 def _believed(branches: Branches) -> np.ndarray:
     """The SNRs at which the engine may rely on each branch alone."""
     excess = np.maximum(np.float32(branches.leak / _HARMLESS_LEAK), 1)
-    return branches.snr / excess[:, None, None]
+    return branches.snr if (excess == 1).all() else branches.snr / excess[:, None, None]

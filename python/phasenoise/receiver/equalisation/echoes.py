@@ -13,10 +13,11 @@ import numpy as np
 from ..._kernels import equalisation as kernels
 from ...model.pulse import raised_cosine
 from ...support.numerics import squared
-from .grid import Grid
 
 REACH, STEPS = kernels.REACH, kernels.STEPS  # symbols on each side, and paths per symbol
 DELAYS = np.arange(-REACH * STEPS, REACH * STEPS + 1) / STEPS
+DIRECT = (DELAYS == 0).astype(np.complex64)
+"""The paths of a flat channel."""
 
 _FINE = 2  # times finer, for describing a response
 _CLOSEST = 0.375  # symbols; a nearer echo only moves the main path
@@ -44,11 +45,6 @@ def _overlaps(rolloff: float, fine: int) -> np.ndarray:
     return raised_cosine(np.arange(-most, most + 1) / (STEPS * fine), rolloff).astype(np.float32)
 
 
-def direct_paths(shape: tuple[int, ...]) -> np.ndarray:
-    """Those of a flat channel, for antennas of `shape`."""
-    return np.broadcast_to((DELAYS == 0).astype(np.complex64), (*shape, len(DELAYS)))
-
-
 def profile(paths: np.ndarray, rolloff: float, fine: int = 1) -> np.ndarray:
     """The impulse response through the pulse and its matched filter, at `DELAYS` or finer."""
     return kernels.profile(paths, _overlaps(rolloff, fine), fine)
@@ -56,39 +52,8 @@ def profile(paths: np.ndarray, rolloff: float, fine: int = 1) -> np.ndarray:
 
 def energy_of(paths: np.ndarray, rolloff: float) -> np.ndarray:
     """What a filter matched to all of `paths` would collect."""
-    parts = (np.ascontiguousarray(x).view(np.float32) for x in (profile(paths, rolloff), paths))
-    return np.maximum(np.einsum("...k,...k->...", *parts), 0)
-
-
-def signal_density(grid: Grid, paths: np.ndarray) -> np.ndarray:
-    """By frequency, of random symbols behind `paths`, in the units of a noise power."""
-    return kernels.signal_density(grid, paths)
-
-
-def fit_paths(
-    grid: Grid,
-    clean: np.ndarray,
-    paths: np.ndarray,
-    model: np.ndarray,
-    gain: np.ndarray,
-    mean: np.ndarray,
-    doubt: np.ndarray,
-    noise: np.ndarray,
-    colour: np.ndarray,
-) -> np.ndarray:
-    """Better `paths`, (frames, antennas, delays), whose `model` explains `clean`, both by half.
-
-    Only the slots count, as the symbols around them would pass for echoes. The residual is weighted
-    by the gain and added to a steady signal, so that antennas share the symbols' autocorrelation.
-
-    Args:
-        gain: (frames, antennas, slots) on `model`, with a mean square of 1.
-        mean: (frames, slots) of the symbols, and `doubt`, (frames,), their summed variances.
-        noise: (frames, antennas) power, which is `colour` times as dense at each frequency.
-    """
-    return kernels.fit_paths(
-        grid, clean, paths, model, gain, colour, noise, grid.padded(mean), doubt
-    )
+    parts = profile(paths, rolloff).view(np.float32), paths.view(np.float32)
+    return np.maximum(np.einsum("...k,...k->...", *parts), 0, dtype=float)
 
 
 def strongest_echo(paths: np.ndarray, rolloff: float) -> Echo:

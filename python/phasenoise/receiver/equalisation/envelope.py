@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import equalisation as kernels
+from .grid import mean_power
 
-BLOCK = 4  # symbols
-MOST_STEPS = kernels.MOST_STEPS
+BLOCK, MOST_STEPS = kernels.BLOCK, kernels.MOST_STEPS
+DEEPEST_FADE = 0.02  # of the mean amplitude; a smooth curve may dip below 0 at a null
 
 _ORDERS = (1, 2, 3, 4, 6, 9, 13, 18, 24)  # terms of the curve
 _POWERS = 4  # of those are powers of time; the rest are cosines, which follow an end's noise less
@@ -42,11 +43,8 @@ class Envelope(NamedTuple):
 
     def total(self) -> np.ndarray:
         """The fit to the readings."""
-        steps = np.zeros_like(self.smooth)
-        for step in np.flatnonzero(self.sizes.reshape(-1, MOST_STEPS).any(axis=0)):
-            is_after = np.arange(steps.shape[-1]) >= self.places[..., step, None]
-            steps += is_after * self.sizes[..., step, None].astype(np.float32)
-        return self.smooth + steps
+        is_after = np.arange(self.smooth.shape[-1]) >= self.places[..., None]
+        return self.smooth + (is_after * self.sizes[..., None].astype(np.float32)).sum(axis=-2)
 
 
 @lru_cache(maxsize=32)
@@ -72,12 +70,15 @@ def _curves(blocks: int, precise: int, may_move: bool) -> tuple[np.ndarray, np.n
     return orders, np.pad(tables, [(0, 0), (0, -blocks % kernels.PADDING)])
 
 
-def by_slot(values: np.ndarray, slots: int) -> np.ndarray:
-    """`values`, one for each block, interpolated."""
-    place = (np.arange(slots, dtype=np.float32) - (BLOCK - 1) / 2) / BLOCK
-    before = np.floor(place).clip(0, values.shape[-1] - 2)
-    values, index = values.astype(np.float32), before.astype(int)
-    return values.take(index, axis=-1) + (place - before) * np.diff(values).take(index, axis=-1)
+def fading(amplitudes: np.ndarray, is_moving: np.ndarray, slots: int) -> tuple[np.ndarray, ...]:
+    """From `amplitudes` by block, the gain by slot, its highest over its lowest, and its scale.
+
+    The gain has a mean square of 1, and is 1 throughout unless it `is_moving`.
+    """
+    level = np.sqrt(mean_power(amplitudes)).astype(np.float32)
+    blocks = np.where(is_moving[..., None], amplitudes / level[..., None], np.float32(1))
+    gain = kernels.by_slot(blocks, slots, DEEPEST_FADE)
+    return gain, gain.max(axis=-1) / gain.min(axis=-1), level
 
 
 def fit_levels(readings: np.ndarray, known: int, steps: int, may_move: bool) -> Envelope:

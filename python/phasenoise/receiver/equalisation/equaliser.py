@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from ..alignment import Alignment
 from ..matched_filter import MatchedFilter
 from ..synchronisation.synchroniser import Synchronised
 from . import echoes
-from .branches import combined
 from .flattening import Equalisation, hand_on
 from .grid import GUARD
 from .screening import misfit_of, screen
@@ -28,12 +26,10 @@ from .turbo import repeats
 REACH = GUARD + 2 * echoes.REACH
 """How many symbols before a frame are read, on an antenna whose strongest path is the first."""
 
-import os
-
-_ROWS = int(os.environ.get("ROWS", 256))  # frames times antennas at once, which the caches hold
-_LEAST_FRAMES = 2  # at once; Python's own work, which threads cannot share, is about that of one
+_ROWS = 200  # frames times antennas at once; fewer cost more in Python, and more in memory
+_LEAST_FRAMES = 8  # at once, to fill the engine's lanes
 _DOUBTFUL_SNR = 2.0  # below this, the flat receiver may have found the antenna a better place
-_FRAMES_PER_SUSPECT = 100  # that is tried; equalising one takes as long as 30 flat ones
+_FRAMES_PER_SUSPECT = 100  # that is tried; equalising one takes as long as 10 flat ones or more
 _COMMON = 0.1  # of the frames; if more depart, then it is worth trying all
 _NEARLY_ALL = 0.8  # of the frames; the rest then cost less than a full flat pass on all
 _NO_WORSE = 1.05  # times the flat receiver's misfit, as the two measure it a little differently
@@ -122,20 +118,26 @@ class Equaliser:
         self, batch: _Batch, chosen: np.ndarray, is_sketch: bool = False
     ) -> list[tuple[np.ndarray, Equalised]]:
         """Equalise the `chosen` frames. Returns those that were not taken, with their numbers."""
-        left, doubtful = [], []
+        if not len(chosen):
+            return []
 
-        def equalise(rows: np.ndarray, in_haste: bool) -> None:
+        def equalise(rows: np.ndarray) -> tuple[np.ndarray, Equalised]:
             start = _starting_point(batch.acquired[rows], batch.frames.alignment[rows])
-            found = self._segments.run(batch.window, start, batch.is_jammed[rows], in_haste)
-            doubtful.extend(rows[found.is_doubtful])
-            is_left = ~(self._settle(batch, rows, found, is_sketch) | found.is_doubtful)
-            if is_left.any():
-                left.append((rows[is_left], found[is_left]))
+            found = self._segments.run(batch.window, start, batch.is_jammed[rows])
+            is_left = ~self._settle(batch, rows, found, is_sketch)
+            return rows[is_left], found[is_left]
 
-        # A pass costs Python as much for one frame as for many, so the doubtful ones go together.
-        _share_out(partial(equalise, in_haste=True), chosen, len(self._groups))
-        _share_out(partial(equalise, in_haste=False), np.sort(doubtful), len(self._groups))
-        return sorted(left, key=lambda part: part[0][0])
+        # A further pass costs Python as much for one frame as for many. So the worst frames go
+        # together, and first, while other threads take the rest. Their number changes no result.
+        chosen = chosen[np.argsort(-misfit_of(batch.frames, chosen), kind="stable")]
+        count = -(-len(chosen) * len(self._groups) // _ROWS)
+        count = min(max(count, 2), max(len(chosen) // _LEAST_FRAMES, 1))
+        pool = ThreadPoolExecutor(most_threads(), initializer=work_alone if count > 1 else None)
+        try:
+            parts = pool.map(equalise, np.array_split(chosen, count))
+            return [(rows, found) for rows, found in parts if len(rows)]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
 
     def _settle(
         self, batch: _Batch, rows: np.ndarray, found: Equalised, is_sketch: bool
@@ -143,9 +145,9 @@ class Equaliser:
         """Put `found` in the place of the frames `rows` where it is better, and return where."""
         frames, result = batch.frames, batch.result
         falls = _falls(frames.power[rows], batch.acquired[rows])
-        result.is_cut_off[rows] = self._is_cut_off(found, falls) & ~found.is_doubtful
+        result.is_cut_off[rows] = self._is_cut_off(found, falls)
         is_taken = self._is_better(found, frames.symbols[rows], misfit_of(frames, rows))
-        is_taken &= ~(result.is_cut_off[rows] | found.is_doubtful)
+        is_taken &= ~result.is_cut_off[rows]
         if is_sketch:
             # Notches may have taken such data out of the sketch.
             is_taken &= ~repeats(found.symbols, self._layout.known)
@@ -164,26 +166,12 @@ class Equaliser:
 
     def _is_cut_off(self, found: Equalised, falls: np.ndarray) -> np.ndarray:
         """Whether the power `falls` suddenly, and the decisions then look random, unlike before."""
-        output, _ = combined(found.samples, found.snr)
-        misses = squared(output - found.symbols).clip(max=1)
+        misses = np.minimum(squared(found.output - found.symbols), 1)
         misses = ndimage.uniform_filter1d(misses, 2 * kernels.FIT_BLOCK, mode="mirror")
         worst = np.maximum(_RANDOM_FIT * self._edge, _WORSENING * misses.min(axis=1, keepdims=True))
         is_random = misses[:, 3 * kernels.FIT_BLOCK :: kernels.FIT_BLOCK] > worst
         has_step = ~np.isnan(found.departures.step_db).all(axis=1, keepdims=True)
         return (is_random & (falls < np.where(has_step, _STEPPED_FALL, _FALL))).any(axis=1)
-
-
-def _share_out(work: Callable[[np.ndarray], None], frames: np.ndarray, antennas: int) -> None:
-    """A few `frames` at a time, among threads. The split does not depend on how many there are."""
-    if not len(frames):
-        return
-    count = -(-len(frames) * antennas // _ROWS)
-    count = min(count + count % 2, max(len(frames) // _LEAST_FRAMES, 1))
-    pool = ThreadPoolExecutor(most_threads(), initializer=work_alone if count > 1 else None)
-    try:
-        list(pool.map(work, np.array_split(frames, count)))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
 
 
 def _falls(power: np.ndarray, acquired: Alignment) -> np.ndarray:

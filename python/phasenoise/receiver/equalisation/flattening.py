@@ -9,13 +9,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._kernels import receiver as kernels
+from ..._kernels import equalisation as kernels
 from ...support.numerics import per_oscillator
 from ..alignment import ByFrame
 from ..synchronisation.synchroniser import Synchronised
-from .branches import combined
 from .departures import Departures
-from .grid import block_power, mean_power, turned
 from .segments import Equalised
 
 # Two wrong symbols an echo apart hide each other, and each then looks as sure as a right one. So
@@ -61,28 +59,20 @@ def hand_on(
     result: Equalisation,
 ) -> None:
     """Write `found` into `rows` of `frames` and `result`. `groups` numbers the oscillators."""
-    at, symbols = found.alignment, found.symbols[:, None]
-    output, total = combined(found.samples, found.snr)
+    at, wander = found.alignment, found.wander
     snr = found.snr.mean(axis=2) + np.float32(1e-30)
-    reliability = total / total.mean(axis=1, keepdims=True)
-    # Under fading, so that steady weights still add the antennas up to the equaliser's output.
-    weights = found.snr / (snr[..., None] * reliability[:, None])
-    samples = output[:, None] + weights * (found.samples - output[:, None])
-    wander = found.wander
+    reliability = found.total / found.total.mean(axis=1, keepdims=True)
     if groups.max() + 1 < len(groups):
         wander = per_oscillator(wander * snr[..., None], groups, axis=1)
         wander = (wander / per_oscillator(snr, groups)[..., None])[:, groups]
-    amplitude, noise = (x[..., None].astype(np.float32) for x in (at.amplitude, at.noise))
     frames.alignment[rows], frames.symbols[rows] = at, found.symbols
-    frames.samples[rows] = turned(samples, wander) * np.sqrt(snr[..., None] * noise)
-    frames.spread[rows] = np.exp(np.average(np.log(found.spread), axis=1, weights=snr))
+    frames.spread[rows] = np.exp((np.log(found.spread) * snr).sum(axis=1) / snr.sum(axis=1))
 
     # Validation looks for a signal that stops or no longer fits, and must not take a fade for it.
-    miss = (output - found.symbols) * np.sqrt(np.minimum(reliability, 1))
-    residual = (found.samples - symbols) * np.sqrt(found.snr * noise)
+    flat = kernels.flatten(found, wander, snr, reliability)
+    frames.samples[rows], frames.power[rows], frames.residual[rows] = flat
+    miss = (found.output - found.symbols) * np.sqrt(np.minimum(reliability, 1))
     frames.combined[rows] = (found.symbols + miss) * at.snr.sum(axis=1, keepdims=True)
-    frames.power[rows] = _block_power(amplitude * symbols + residual)
-    frames.residual[rows] = _block_power(residual)
 
     result.is_equalised[rows], result.snr[rows], result.departures[rows] = (
         True,
@@ -90,12 +80,3 @@ def hand_on(
         found.departures,
     )
     result.reliability[rows] = reliability / (1 + _PAIRED_ERRORS * found.coupling[:, None])
-
-
-def _block_power(values: np.ndarray) -> np.ndarray:
-    """As the flat receiver measures it, with a last block that may be shorter."""
-    whole = values.shape[-1] // kernels.FIT_BLOCK * kernels.FIT_BLOCK
-    blocks = [block_power(values, kernels.FIT_BLOCK)]
-    if whole < values.shape[-1]:
-        blocks.append(mean_power(values[..., whole:])[..., None])
-    return np.concatenate(blocks, axis=-1)

@@ -5,13 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..._kernels import receiver as kernels
 from ...support.sample_window import SampleWindow
 from ..alignment import Alignment
 from .envelope import MOST_STEPS
-
-UNFILTERED = np.eye(kernels.LANES, dtype=np.float32)[[kernels.LANES // 2 - 1] * 2]
-"""A filter's table that passes whole samples as they are."""
 
 
 @dataclass
@@ -42,11 +38,17 @@ class FrontEnd(Alignment):
             step_gain=np.ones((*shape, MOST_STEPS)),
         )
 
-    def carrier(self, slots: np.ndarray) -> np.ndarray:
-        """The radians that are taken out at `slots`, (count,) or by antenna, in their precision."""
-        rate, bend = 2 * self.frequency * self.period, self.ramp * self.period**2
-        rate, bend = ((np.pi * x[..., None]).astype(slots.dtype) for x in (rate, bend))
-        return slots * (rate + bend * slots)
+    @property
+    def carrier(self) -> np.ndarray:
+        """(frames, antennas, 3) the radians that are taken out, by rising power of the slot."""
+        terms = np.zeros((*self.start.shape, 3))
+        terms[..., 1] = 2 * np.pi * self.frequency * self.period
+        terms[..., 2] = np.pi * self.ramp * self.period**2
+        return terms
+
+    def radians_after(self, samples: np.ndarray) -> np.ndarray:
+        """Of the carrier, so many `samples` after `start`."""
+        return np.pi * samples * (2 * self.frequency + self.ramp * samples)
 
     @property
     def step_slots(self) -> np.ndarray:
@@ -55,12 +57,8 @@ class FrontEnd(Alignment):
 
     def gain(self, slots: np.ndarray) -> np.ndarray:
         """The steps' factor on the amplitude, by antenna, at `slots`, (count,)."""
-        gain = np.ones((*self.start.shape, len(slots)), np.float32)
-        places, factors = self.step_slots.astype(np.float32), self.step_gain.astype(np.float32)
-        for step in np.flatnonzero((self.step_gain != 1).any(axis=(0, 1))):
-            is_after = slots >= places[..., step, None]
-            np.multiply(gain, factors[..., step, None], out=gain, where=is_after)
-        return gain
+        is_after = slots >= self.step_slots[..., None].astype(np.float32)
+        return np.where(is_after, self.step_gain[..., None].astype(np.float32), 1).prod(axis=-2)
 
     def moved_on(self, slots: int) -> Self:
         """The same radios, for a stretch that starts `slots` later."""
@@ -89,4 +87,4 @@ class FrontEnd(Alignment):
         distortions = self.image.ravel(), steps.reshape(-1, MOST_STEPS, 2), self.ramp.ravel()
         frequency = self.frequency + self.ramp * since
         samples = window.resample(table, start, spacing, count, frequency, self.dc, distortions)
-        return samples, np.exp(-1j * self.carrier((since / self.period)[..., None])[..., 0])
+        return samples, np.exp(-1j * self.radians_after(since))

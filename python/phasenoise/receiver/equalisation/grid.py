@@ -40,26 +40,16 @@ class Grid(kernels.Grid):
         inside = np.minimum(self.time, slots - self.time)
         self.taper = _rise((inside + GUARD) / _TAPER)
         self.inner_taper = _rise(inside / min(_TAPER, slots / 4))
-        tables = self.frequency, self.pulse, self.pulse > _EDGE, self.taper
+        tables = self.frequency, self.pulse, self.pulse > _EDGE, self.taper, self.inner_taper
         super().__init__(slots, np.array(tables))
 
     def shape(self, symbols: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """The matched filter's output, by antenna and half, for `symbols`, (frames, length)."""
-        return kernels.shape(self, symbols, paths, None)
+        return kernels.shape(self, symbols, paths)
 
-    def residual(
-        self, samples: np.ndarray, symbols: np.ndarray, paths: np.ndarray, gain: np.ndarray
-    ) -> np.ndarray:
-        """`samples`, by half, less the `shape` of `symbols` times `gain`, by slot."""
-        return kernels.shape(self, symbols, paths, (samples, gain))
-
-    def turned(self, halves: np.ndarray, radians: np.ndarray) -> np.ndarray:
-        """By the `radians` of the first slots: straight between them, and level beyond."""
-        return kernels.turn_halves(self, halves, radians)
-
-    def at_slots(self, halves: np.ndarray, count: int | None = None) -> np.ndarray:
-        """The values at the first `count` slots, or at all. Their noise is white."""
-        return halves[..., 2 * GUARD : 2 * (GUARD + (count or self.slots)) : 2]
+    def at_slots(self, halves: np.ndarray) -> np.ndarray:
+        """The values at the slots. Their noise is white."""
+        return halves[..., 2 * GUARD : 2 * (GUARD + self.slots) : 2]
 
     def padded(self, values: np.ndarray) -> np.ndarray:
         """`values` of the first slots, by symbol, with 0 elsewhere."""
@@ -75,11 +65,6 @@ def _rise(share: np.ndarray) -> np.ndarray:
     return np.sin(np.pi / 2 * share.clip(0, 1)).astype(np.float32) ** 2
 
 
-def turned(values: np.ndarray, radians: np.ndarray) -> np.ndarray:
-    """`values` times exp(j `radians`), of the same shape, in single precision."""
-    return kernels.turn(values, radians)
-
-
 def mean_power(values: np.ndarray) -> np.ndarray:
     """Over the last axis."""
     parts = np.ascontiguousarray(values).view(values.real.dtype)
@@ -91,11 +76,3 @@ def block_means(values: np.ndarray, length: int) -> np.ndarray:
     count = values.shape[-1] // length
     blocks = values[..., : count * length].reshape(*values.shape[:-1], count, length)
     return np.einsum("...k->...", blocks) / length
-
-
-def block_power(values: np.ndarray, length: int) -> np.ndarray:
-    """The mean power in whole blocks along the last axis, on which `values` are contiguous."""
-    count = values.shape[-1] // length
-    parts = values[..., : count * length].view(np.float32)
-    parts = parts.reshape(*values.shape[:-1], count, 2 * length)
-    return np.einsum("...k,...k->...", parts, parts) / length

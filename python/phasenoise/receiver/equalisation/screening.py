@@ -15,7 +15,7 @@ from ..alignment import Alignment
 from ..synchronisation.synchroniser import Synchronised
 from .echoes import REACH
 from .grid import block_means, mean_power
-from .phase_track import fit_ramp
+from .ramp import fit_ramp
 
 _BLOCK = kernels.FIT_BLOCK
 _NATS = 9.0  # beyond the log of the number of places that were tried

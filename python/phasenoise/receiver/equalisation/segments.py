@@ -37,6 +37,9 @@ class Equalised(ByFrame):
     samples: np.ndarray
     """The branches, without `wander`."""
     snr: np.ndarray
+    output: np.ndarray
+    total: np.ndarray
+    """(frames, slots) as in `Branches`, like `output`."""
     wander: np.ndarray
     """Radians of phase noise."""
     symbols: np.ndarray
@@ -50,8 +53,6 @@ class Equalised(ByFrame):
     main_delay: np.ndarray
     """(frames, antennas) the delay of the strongest path, in symbols."""
     departures: Departures
-    is_doubtful: np.ndarray
-    """(frames,) bool: made in haste, and worth making again with care."""
 
     @classmethod
     def blank(cls, at: Alignment, slots: int) -> Self:
@@ -62,6 +63,8 @@ class Equalised(ByFrame):
             alignment=at,
             samples=np.zeros((*each, slots), np.complex64),
             snr=np.zeros((*each, slots), np.float32),
+            output=np.zeros((len(at), slots), np.complex64),
+            total=np.zeros((len(at), slots), np.float32),
             wander=np.zeros((*each, slots), np.float32),
             symbols=np.zeros((len(at), slots), np.complex64),
             spread=np.zeros(each),
@@ -69,7 +72,6 @@ class Equalised(ByFrame):
             coupling=np.zeros(len(at)),
             main_delay=np.zeros(each),
             departures=Departures.none(each),
-            is_doubtful=np.zeros(len(at), bool),
         )
 
 
@@ -84,21 +86,14 @@ class SegmentedEqualiser:
         count = -(-layout.slots // SEGMENT)
         self._edges = (np.arange(count + 1) * layout.slots // count).tolist()
 
-    def run(
-        self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray, in_haste: bool
-    ) -> Equalised:
+    def run(self, window: SampleWindow, at: Alignment, is_jammed: np.ndarray) -> Equalised:
         """Equalise the frames whose preambles gave `at`. See `Segment`."""
         layout, whole = self._layout, Equalised.blank(at, self._layout.slots)
         radio, first, departures = FrontEnd.plain(at), 0, []
         lead = np.tile(layout.preamble[: min(_LONGEST_LEAD, self._edges[1])], (len(at), 1))
         for begin, end in itertools.pairwise(self._edges):
             known = layout.known[first : end + _TAIL]
-            segment = Segment(window, radio, lead, known, is_jammed)
-            if in_haste and self._turbo.may_hurry:
-                fit, soft, is_doubtful = self._turbo.hurry(segment)
-                whole.is_doubtful |= is_doubtful
-            else:
-                fit, soft = self._turbo.persist(segment)
+            fit, soft = self._turbo.run(Segment(window, radio, lead, known, is_jammed))
             departures.append(self._add(whole, fit, soft, slice(begin, end), first))
             last = fit.radio.start + (layout.slots - first) * fit.radio.period
             lead = soft.mean[:, end - _LEAD - first : end - first]
@@ -116,10 +111,8 @@ class SegmentedEqualiser:
         wander, spread = fit.wander()
         if first:
             wander += (whole.wander[..., slots.start - 1] - wander[..., own.start - 1])[..., None]
-        whole.samples[..., slots], whole.snr[..., slots] = (
-            fit.branches.samples[..., own],
-            fit.branches.snr[..., own],
-        )
+        for name in ("samples", "snr", "output", "total"):
+            getattr(whole, name)[..., slots] = getattr(fit.branches, name)[..., own]
         whole.wander[..., slots], whole.symbols[:, slots] = wander[..., own], soft.hard[:, own]
 
         energy = echoes.energy_of(fit.paths, self._rolloff)

@@ -8,12 +8,12 @@ from scipy import fft
 from ...model.frame_layout import FrameLayout, waveform_of
 from ...model.link import Link
 from ...support.numerics import squared
-from ...support.sample_window import SampleWindow
+from ...support.sample_window import UNFILTERED, SampleWindow
 from ..acquisition.excision import was_excised
 from ..alignment import Alignment
 from ..matched_filter import MatchedFilter
 from . import echoes
-from .front_end import UNFILTERED, FrontEnd
+from .front_end import FrontEnd
 from .grid import GUARD
 from .segments import SEGMENT
 from .turbo import Segment, TurboEqualiser
@@ -57,9 +57,7 @@ class Sounder:
         window.append(self._samples.T)
         known, lead = self._layout.known[: self._slots], self._layout.preamble[None, : self._slots]
         turbo = TurboEqualiser(self._link, MatchedFilter(waveform), self._period)
-        fit, _ = turbo.persist(
-            Segment(window, FrontEnd.plain(self._at), lead, known, self._is_jammed)
-        )
+        fit, _ = turbo.run(Segment(window, FrontEnd.plain(self._at), lead, known, self._is_jammed))
         paths = fit.paths[0]
         paths /= np.sqrt(echoes.energy_of(paths, waveform.rolloff).clip(1e-30))[:, None]
 

@@ -8,7 +8,6 @@ from ..matched_filter import MatchedFilter
 from .front_end import FrontEnd
 from .grid import GUARD, grid_of
 
-LEAST_NOISE = 2e-5  # of an antenna's power; the pulse's own truncation leaves as much
 _LARGEST = 300  # times the preamble's amplitude; a false one in silence must not lead to overflow
 
 
@@ -18,10 +17,11 @@ class Stretch:
     def __init__(self, window: SampleWindow, matched: MatchedFilter, known: np.ndarray) -> None:
         self.window, self.filter, self.known = window, matched, known
         self.grid = grid_of(len(known), matched.rolloff)
-        self.slots = np.arange(len(known), dtype=np.float32)
 
-    def sample(self, radio: FrontEnd, unit: np.ndarray) -> np.ndarray:
-        """The samples by half, with what `radio` describes undone, over `unit`, and tapered."""
+    def sample(
+        self, radio: FrontEnd, unit: np.ndarray, phase: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The halves over `unit`, tapered, and without what `radio` did and any `phase`."""
         start, count = radio.start - GUARD * radio.period, 2 * (self.grid.slots + 2 * GUARD)
         samples, back = radio.sample(self.window, self.filter.table, start, radio.period / 2, count)
-        return kernels.taper(self.grid, samples, back / unit, _LARGEST)
+        return kernels.taper(self.grid, samples, back / unit, _LARGEST, phase)

@@ -73,32 +73,35 @@ class Segment(NamedTuple):
 
 
 class TurboEqualiser:
-    """For segments of up to about a thousand symbols, over which the echoes hold still.
-
-    Attributes:
-        may_hurry: the points lie far enough apart for `hurry`.
-    """
+    """For segments of up to about a thousand symbols, over which the echoes hold still."""
 
     def __init__(self, link: Link, matched: MatchedFilter, samples_per_symbol: float) -> None:
         self._filter, self._nominal = matched, samples_per_symbol
         self._decider, self._points = SoftDecider(link), link.points.astype(np.complex64)
         self._edge = half_distance(link.points) ** 2
-        self.may_hurry = self._edge > _SPARSE
         self._is_circular = abs(np.average(link.points**2, weights=link.priors)) < _IMPROPER
 
-    def hurry(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols, np.ndarray]:
-        """Fit all slots at once. Also returns, by frame, whether `persist` might do better."""
+    def run(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
+        """Equalise it: in haste where that leaves no doubt, and else with every care."""
+        if self._edge < _SPARSE:
+            return self._persist(segment)
         fit, soft = self._grow(segment, _HASTY)
         is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
-        return fit, soft, is_doubtful | (self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0)
+        if len(
+            rows := np.flatnonzero(is_doubtful | (self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0))
+        ):
+            fit[rows], soft[rows] = self._persist(segment.of_frames(rows))
+        return fit, soft
 
-    def persist(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
+    def _persist(self, segment: Segment) -> tuple[ChannelFit, SoftSymbols]:
         """Try one approach after another on the frames that are stuck."""
         fit, soft = self._grow(segment, _APPROACHES[0])
         for number, approach in enumerate(_APPROACHES[1:], 1):
             is_misled = _is_misled(fit, soft, segment.known) & (not approach.trusts_data)
-            least = _DOUBTFUL_FIT if number < _CHEAP_APPROACHES else _FAILED_FIT
-            is_stuck = self._stuck_slots(fit, soft, least) > _FAILED_SLOTS
+            if number < _CHEAP_APPROACHES:
+                is_stuck = self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0
+            else:
+                is_stuck = self._stuck_slots(fit, soft, _FAILED_FIT) > _FAILED_SLOTS
             is_stuck |= is_misled & (not approach.is_contrary)
             if not len(stuck := np.flatnonzero(is_stuck)):
                 continue
@@ -118,10 +121,10 @@ class TurboEqualiser:
         """How many have a misfit over `least` around them, which the lead does not explain."""
         misses = squared(soft.output - soft.hard)
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
-        growth = np.exp(np.average(growth, axis=1, weights=fit.mean_snr + 1e-30)).clip(1)
+        growth = np.exp(np.average(growth, axis=1, weights=fit.branches.mean_snr + 1e-30)).clip(1)
         level, excess = (
             ndimage.uniform_filter1d(values[:, :-_LAST_SLOTS], _COMPARED, mode="mirror")
-            for values in (misses, misses * soft.snr * growth[:, None])
+            for values in (misses, misses * fit.branches.total * growth[:, None])
         )
         return ((excess > _EXCESS) & (level > least * self._edge)).sum(axis=1)
 
@@ -152,7 +155,7 @@ class TurboEqualiser:
     ) -> SoftSymbols:
         """On a `fit` that was made from the first `lead` slots."""
         decider, branches = self._decider, fit.wandering(fit.phase - fit.phase[..., :1])
-        doubt = frequency_doubt(fit.mean_snr, lead) + (BIN_ERROR / lead) ** 2
+        doubt = frequency_doubt(fit.branches.mean_snr, lead) + (BIN_ERROR / lead) ** 2
         motion = decider.search(branches, known, doubt, approach.is_hasty)
         return decider.decide(branches, known, motion, _SHORT_SIGHT, not approach.is_hasty)
 
@@ -171,7 +174,7 @@ class TurboEqualiser:
             last, before = (fit, soft) if is_all else (fit[moving], soft[moving])
             some = refine(stretch, last, before, self._points, self._nominal)
             wander, spread = some.wander()
-            motion = Motion(spread, frequency_doubt(some.mean_snr, slots), np.zeros(1))
+            motion = Motion(spread, frequency_doubt(some.branches.mean_snr, slots), np.zeros(1))
             after = self._decider.decide(
                 some.wandering(wander),
                 known[moving],
@@ -187,7 +190,9 @@ class TurboEqualiser:
             goes_on &= (self._errors(after) > _SURE_ERRORS) | (
                 after.misfit < _SHARPER * before.misfit
             )
-            goes_on |= (squared(after.mean - before.mean) * after.snr).mean(axis=1) > _SETTLED
+            goes_on |= (squared(after.mean - before.mean) * some.branches.total).mean(
+                axis=1
+            ) > _SETTLED
             if is_all and is_sound.all():
                 fit, soft = some, after
             else:
@@ -205,5 +210,5 @@ def repeats(symbols: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def _is_misled(fit: ChannelFit, soft: SoftSymbols, known: np.ndarray) -> np.ndarray:
     """Whether the gain seems to move under data that repeat, which fit other gains as well."""
-    moves = fit.is_fading.any(axis=1) | (fit.radio.step_gain != 1).any(axis=(1, 2))
+    moves = (fit.fade > 1).any(axis=1) | (fit.radio.step_gain != 1).any(axis=(1, 2))
     return moves & repeats(soft.hard, known)

@@ -6,7 +6,7 @@ The equaliser would take one for two steps of the gain, and decide the nothing b
 import numpy as np
 
 from ...model.frame_layout import FrameLayout
-from ...support.sample_window import SampleWindow
+from ...support.sample_window import UNFILTERED, SampleWindow
 from ..alignment import Alignment
 
 _RUN = 8  # symbols; a signal that is worth its converter's last bit is never 0 for so long
@@ -19,15 +19,15 @@ def has_dropout(window: SampleWindow, at: Alignment, layout: FrameLayout) -> np.
     found = np.zeros(len(at), bool)
     if np.abs(layout.points).min() < _FAINT_POINT:
         return found
-    slots = np.arange(len(layout.preamble), layout.slots - _RUN, _RUN)
-    times = at.start[:, None] + slots[:, None] * at.period[:, None]
+    start, spacing = at.start + len(layout.preamble) * at.period, _RUN * at.period
     is_minor = at.snr < _MINOR_SHARE * at.snr.max(axis=1, keepdims=True)
-
-    def is_zero(starts: np.ndarray, count: int, frames: np.ndarray) -> np.ndarray:
-        return (~window.excerpts(starts, count).any(axis=(-2, -1)) | is_minor[frames]).all(axis=-1)
-
     # One sample rules out nearly every place.
-    frames, places = np.nonzero(is_zero(times, 1, np.arange(len(at))[:, None]))
+    count = max((layout.slots - len(layout.preamble) - 1) // _RUN, 0)
+    is_zero = window.resample(UNFILTERED, start, spacing, count) == 0
+    frames, places = np.nonzero((is_zero | is_minor[..., None]).all(axis=1))
     if len(frames):
-        found[frames[is_zero(times[frames, places], int(_RUN * at.period.min()), frames)]] = True
+        runs = window.excerpts(
+            start[frames] + places[:, None] * spacing[frames], int(spacing.min())
+        )
+        found[frames[(~runs.any(axis=(2, 3)) | is_minor[frames]).all(axis=1)]] = True
     return found
