@@ -132,10 +132,17 @@ class SampleWindow:
         broadcast to (..., antennas), and the result is (..., antennas, count) complex64.
         `distortions` are the kernel's, with a row for each of those.
         """
-        rows = np.broadcast_arrays(
-            self.antennas, np.subtract(start, self.origin + self._delays), period, frequency, dc
+        columns = (
+            self.antennas,
+            np.subtract(start, self.origin + self._delays),
+            period,
+            frequency,
+            dc,
         )
-        antennas, starts, periods, frequencies, levels = (values.ravel() for values in rows)
+        shape = np.broadcast(*columns).shape
+        antennas, starts, periods, frequencies, levels = (
+            np.full(shape, x).ravel() for x in columns
+        )
         outputs = kernels.resample(
             self._planes,
             self._held,
@@ -148,7 +155,7 @@ class SampleWindow:
             count,
             distortions,
         )
-        return outputs.reshape(*rows[0].shape, count)
+        return outputs.reshape(*shape, count)
 
     def correlate(
         self, table: np.ndarray, antennas: np.ndarray, starts: np.ndarray, **search: Any

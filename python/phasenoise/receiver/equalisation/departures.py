@@ -67,6 +67,8 @@ class Departures(ByFrame):
     @classmethod
     def of_segments(cls, segments: Sequence[Self]) -> Self:
         """A step counts in any segment of a frame, and the rest only if it lasts."""
+        if len(segments) == 1:
+            return segments[0]
         whole = {}
         for name in vars(segments[0]):
             values = np.array([getattr(segment, name) for segment in segments])

@@ -121,7 +121,8 @@ class TurboEqualiser:
         """How many have a misfit over `least` around them, which the lead does not explain."""
         misses = squared(soft.output - soft.hard)
         growth = np.log(fit.noise * fit.unit**2 / fit.lead_noise)
-        growth = np.exp(np.average(growth, axis=1, weights=fit.branches.mean_snr + 1e-30)).clip(1)
+        weights = fit.branches.mean_snr + 1e-30
+        growth = np.exp(np.maximum((growth * weights).sum(axis=1) / weights.sum(axis=1), 0))
         level, excess = (
             ndimage.uniform_filter1d(values[:, :-_LAST_SLOTS], _COMPARED, mode="mirror")
             for values in (misses, misses * fit.branches.total * growth[:, None])

@@ -51,7 +51,7 @@ def spreads_of(link: Link) -> np.ndarray:
 
 def frequency_doubt(snr: np.ndarray, slots: int) -> np.ndarray:
     """The variance, in (radians per symbol)^2, of a frequency fitted to `slots` decisions."""
-    return _FREQUENCY_DOUBT / (snr.clip(_LEAST_SNR) * slots**3)
+    return _FREQUENCY_DOUBT / (np.maximum(snr, _LEAST_SNR) * slots**3)
 
 
 def to_unit_gain(samples: np.ndarray, known: np.ndarray, snr: np.ndarray) -> np.ndarray:

@@ -40,8 +40,8 @@ def retime(
         lateness: (frames, antennas, 2) and `information`, (frames, 3), from `kernels.fit`.
         nominal: samples per symbol.
     """
-    snr = at.snr.clip(max=_HIGHEST_SNR)
-    level, ramp = np.moveaxis(lateness, 2, 0) * 2 * snr / (at.amplitude + 1e-30)
+    snr = np.minimum(at.snr, _HIGHEST_SNR)
+    level, ramp = lateness.transpose(2, 0, 1) * 2 * snr / (at.amplitude + 1e-30)
     i0, i1, i2 = information.T[:, :, None] * (2 * snr)
     i0 += _START_ERROR**-2
 
