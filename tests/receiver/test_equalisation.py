@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio import phasenoise as pn
+from gnuradio.phasenoise import _kernels
+from gnuradio.phasenoise.receiver.equalisation import turbo
 from gnuradio.phasenoise.receiver.equalisation.segments import SegmentedEqualiser
+from gnuradio.phasenoise.receiver.synchronisation.synchroniser import Synchroniser
 from receiver.bursts import Reception, make_link, receive
 from receiver.rooms import make_room
 
@@ -143,16 +146,71 @@ def test_a_flat_channel_has_no_findings(settings):
 
 
 def test_a_flat_channel_is_hardly_ever_equalised(monkeypatch):
-    tried, run = [], SegmentedEqualiser.run
-
-    def counting(self, window, at, is_jammed):
-        tried.append(len(at))
-        return run(self, window, at, is_jammed)
-
-    monkeypatch.setattr(SegmentedEqualiser, "run", counting)
+    tried = counted(monkeypatch, SegmentedEqualiser, "run", lambda _, window, at, *more: len(at))
     room = make_room(frames=200, snr_db=13, data_symbols=300)
     assert errors_of(room.receive(), room) <= room.allowed_errors(0.4)
     assert sum(tried) <= 3
+
+
+def counted(monkeypatch, owner, name, frames_of):
+    """A list that gets the number of frames in each call."""
+    counts, method = [], getattr(owner, name)
+
+    def counting(*arguments):
+        counts.append(frames_of(*arguments))
+        return method(*arguments)
+
+    monkeypatch.setattr(owner, name, counting)
+    return counts
+
+
+def test_strong_qpsk_takes_about_one_pass_and_no_flat_one(monkeypatch):
+    passes = counted(monkeypatch, turbo, "refine", lambda stretch, fit, *_: len(fit))
+    flat = counted(monkeypatch, Synchroniser, "synchronise", lambda _, window, c: len(c.arrived))
+    room = make_room(constellation="qpsk", snr_db=13, frames=30, tone_db=5, step_db=-4, **ECHO)
+    found = room.receive()
+    assert errors_of(found, room) == 0
+    assert found.findings.keys() == {"echo", "interference", "gain-step"}
+    assert sum(passes) < 1.5 * 30 and not flat
+
+
+def test_haste_costs_no_accuracy(monkeypatch):
+    room = make_room(constellation="qpsk", snr_db=5.5, frames=40, tone_db=5, step_db=-4, **ECHO)
+    hasty = room.receive()
+    monkeypatch.setattr(turbo, "_SPARSE", np.inf)
+    careful = room.receive()
+    wrong, wrong_with_care = (found.indices != room.payloads for found in (hasty, careful))
+    assert wrong_with_care.sum() > 50
+    # Only the symbols that one of them alone gets wrong scatter.
+    assert wrong.sum() - wrong_with_care.sum() < 3 * np.sqrt((wrong ^ wrong_with_care).sum())
+    assert hasty.snr_db.mean() == pytest.approx(careful.snr_db.mean(), abs=0.4)
+
+
+def test_frames_are_flat_again_once_the_echo_ends(monkeypatch):
+    sketched = counted(monkeypatch, Synchroniser, "sketch", lambda _, window, c: len(c.arrived))
+    echoed, flat = (make_room(snr_db=16, frames=24, **more) for more in (ECHO, {}))
+    half = len(flat.samples) // 2
+    echoed.samples[half:] = flat.samples[half:]
+    found, expected = (room.receive(batch=8000) for room in (echoed, flat))
+    assert 8 < sum(sketched) < 18
+    assert found.findings["echo"].frames in (12, 13)
+    assert np.allclose(found.snr_db[13:], expected.snr_db[13:], atol=0.02)
+
+
+def test_strong_echoes_suggest_no_step_at_the_ends_of_a_frame():
+    room = make_room(constellation="qpsk", snr_db=35, frames=40, gap=10, echoes=[(-1, -6)])
+    assert room.receive().findings.keys() == {"echo"}
+
+
+def test_the_number_of_threads_changes_no_result():
+    room, results = make_room(constellation="qpsk", snr_db=6, frames=20, tone_db=5, **ECHO), []
+    try:
+        for threads in (1, 3):
+            _kernels.limit_threads(threads)
+            results.append(room.receive().samples)
+    finally:
+        _kernels.limit_threads(0)
+    assert np.array_equal(*results)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,9 @@ _FAILED_FIT = 0.35  # points that spin give more
 _FAILED_SLOTS = 24  # fewer are one burst of errors, which the same slots would have again
 
 _SPARSE = 0.14  # that squared distance of 8-PSK; closer points hide the errors of a hasty fit
-_TOLERATED_ERRORS = 1.0  # expected of a hasty fit; with more, a better start saves some
+_TOLERATED_ERRORS = 4  # expected of a hasty fit; with more, a better start saves some
+_UNSURE_ERRORS, _UNSURE_PASSES = 0.5, 3  # a hasty fit with so many needs as many to catch up
+_OUTLYING = 8  # times the usual misfit; such a fit is wrong, though its decisions may be right
 _SURE_ERRORS = 2e-3  # expected in a segment; a cleaner fit then changes no decision
 _SHARPER = 0.3  # of the misfit before a pass; a fit that gains so much is still far off
 
@@ -87,6 +89,7 @@ class TurboEqualiser:
             return self._persist(segment)
         fit, soft = self._grow(segment, _HASTY)
         is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
+        is_doubtful |= soft.misfit > _OUTLYING * np.median(soft.misfit)
         if len(
             rows := np.flatnonzero(is_doubtful | (self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0))
         ):
@@ -170,7 +173,7 @@ class TurboEqualiser:
         approach: Approach,
     ) -> tuple[ChannelFit, SoftSymbols]:
         moving, slots = np.arange(len(fit)), known.shape[1]
-        for _ in range(passes):
+        for number in range(1, passes + 1):
             is_all = len(moving) == len(fit)
             last, before = (fit, soft) if is_all else (fit[moving], soft[moving])
             some = refine(stretch, last, before, self._points, self._nominal)
@@ -194,6 +197,8 @@ class TurboEqualiser:
             goes_on |= (squared(after.mean - before.mean) * some.branches.total).mean(
                 axis=1
             ) > _SETTLED
+            if approach.is_hasty and number < _UNSURE_PASSES:
+                goes_on |= self._errors(after) > _UNSURE_ERRORS
             if is_all and is_sound.all():
                 fit, soft = some, after
             else:

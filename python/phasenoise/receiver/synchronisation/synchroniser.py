@@ -120,13 +120,17 @@ class Synchroniser:
 
         No more passes would make a flat channel fit them.
         """
-        alignment, length = candidates.arrived[:], len(self._layout.preamble)
-        doubtful = length * np.log1p(alignment.snr) < _DOUBTFUL_NATS
+        alignment, slots = candidates.arrived[:], self._layout.slots
+        doubtful = len(self._layout.preamble) * np.log1p(alignment.snr) < _DOUBTFUL_NATS
         spread = np.full(len(alignment), _SKETCH_SPREAD)
-        frames = self._converge(window, alignment, self._layout.slots, spread, passes=0)
+        frames = self._converge(window, alignment, slots, spread, passes=0)
         if self._link.antennas > 1:
-            symbols = frames.symbols[:, : length + _FIRST_STRETCH]
-            self._relocate(window, alignment, symbols, doubtful, candidates.centres)
+            symbols = frames.symbols[:, : len(self._layout.preamble) + _FIRST_STRETCH]
+            moved = self._relocate(window, alignment, symbols, doubtful, candidates.centres)
+            if len(moved):
+                frames.replace(
+                    moved, self._converge(window, alignment[moved], slots, spread[moved], 0)
+                )
         return frames
 
     def _relocate(
