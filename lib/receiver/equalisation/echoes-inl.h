@@ -152,16 +152,14 @@ void fit_paths(const Grid& grid, const std::vector<Resampled>& antennas, const S
   for (const Resampled& antenna : antennas) {
     const Row gain = held(grid, antenna.channel.gain, grid.slots);
     const Row turn = held(grid, antenna.turn, grid.slots);
-    Wave residual = tabulate(
-        grid.halves(), AT(i) {
-          // The colour weighs narrow interference down. Subtracting it would keep the paths'
-          // errors.
-          const Samples stray =
-              AddScaled(load(antenna.stray.tones + i), load(antenna.stray.rest + i),
-                        1.0 - load(&grid.inner_taper[i]));
-          return load(antenna.samples + i) - stray * phasors(turn.at(i)) -
-                 load(antenna.model + i) * (gain.at(i) * antenna.level);
-        });
+    Wave residual = tabulate(grid.halves(), [&](size_t i) HWY_ATTR {
+      // The colour weighs narrow interference down. Subtracting it would keep the paths'
+      // errors.
+      const Samples stray = AddScaled(load(antenna.stray.tones + i), load(antenna.stray.rest + i),
+                                      1.0 - load(&grid.inner_taper[i]));
+      return load(antenna.samples + i) - stray * phasors(turn.at(i)) -
+             load(antenna.model + i) * (gain.at(i) * antenna.level);
+    });
     for (size_t k = 0; k < kDelays; ++k) paths[k] = antenna.channel.paths[k] * antenna.level;
     fitter.assume(antenna.stray.colour);
     fitter.improve(std::move(residual), gain, antenna.channel.noise, paths);

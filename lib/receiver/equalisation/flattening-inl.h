@@ -17,15 +17,12 @@ void flatten(const Branch& branch, size_t slots, Sample* samples, float* power, 
   const Row snr(branch.snr, slots), wander(branch.wander, slots);
   const Row reliability(branch.reliability, slots);
   const Floats scale = all(std::sqrt(branch.mean_snr * branch.noise));
-  tabulate(
-      slots,
-      AT(i) {
-        // Under fading, so that steady weights still add the antennas up to the equaliser's output.
-        const Floats weight = snr.at(i) / (branch.mean_snr * reliability.at(i) + 1e-30);
-        return AddScaled(output.at(i), own.at(i) - output.at(i), weight) * phasors(wander.at(i)) *
-               scale;
-      })
-      .copy_to(samples, slots);
+  tabulate(slots, [&](size_t i) HWY_ATTR {
+    // Under fading, so that steady weights still add the antennas up to the equaliser's output.
+    const Floats weight = snr.at(i) / (branch.mean_snr * reliability.at(i) + 1e-30);
+    return AddScaled(output.at(i), own.at(i) - output.at(i), weight) * phasors(wander.at(i)) *
+           scale;
+  }).copy_to(samples, slots);
 
   Row powers(slots), misses(slots);
   for (size_t i = 0; i < slots; i += kStep) {

@@ -142,11 +142,12 @@ class ToneSearch {
   // Returns whether there was one.
   bool take(Wave& left, const Found& out) {
     const size_t size = grid_.halves();
-    const Wave plain = tabulate(
-        size, AT(i) { return left.at(i) * within_.at(i); });
+    const Wave plain =
+        tabulate(size, [&](size_t i) HWY_ATTR { return left.at(i) * within_.at(i); });
     const auto behind = [&](const Wave* rotation) HWY_ATTR {
-      return tabulate(
-          size, AT(i) { return rotation ? plain.at(i) * rotation->at(i) : plain.at(i); });
+      return tabulate(size, [&](size_t i) HWY_ATTR {
+        return rotation ? plain.at(i) * rotation->at(i) : plain.at(i);
+      });
     };
     Line line = strongest_line(grid_.by_half, behind(nullptr), beside_);
     const Wave* rotation = nullptr;
@@ -202,8 +203,9 @@ Row colour_of(const Row& ratio) {
   const Row wide = smoothed(limited, kSkirtBins);
   for (size_t peak = 0; peak < size; ++peak) {
     while (peak % kStep == 0 && peak + kStep < size &&
-           hn::AllFalse(FloatTag(), ratio.at(peak) > kStandsOut))
+           hn::AllFalse(FloatTag(), ratio.at(peak) > kStandsOut)) {
       peak += kStep;
+    }
     if (!(ratio[peak] > kStandsOut) || colour[peak] > 1) continue;
     colour[peak] = ratio[peak];
     for (int step : {1, -1}) {
@@ -233,12 +235,12 @@ double take_interference(const Grid& grid, const float* window, const Row& floor
                          const Derotation& taken, Wave& left, const Found& out) {
   const size_t size = grid.halves();
   const Wave before = at_slots(grid, left);
-  const Row scale = tabulate(
-      size, AT(i) { return 1.0 / (floor.at(i) * AtLeast(load(&grid.pulse[i]), kLeastPulse)); });
+  const Row scale = tabulate(size, [&](size_t i) HWY_ATTR {
+    return 1.0 / (floor.at(i) * AtLeast(load(&grid.pulse[i]), kLeastPulse));
+  });
   const auto measure = [&]() HWY_ATTR {
     const Row density = density_of(grid, left, window, kSmoothing);
-    return tabulate(
-        size, AT(i) { return density.at(i) * scale.at(i); });
+    return tabulate(size, [&](size_t i) HWY_ATTR { return density.at(i) * scale.at(i); });
   };
   find_none(grid, out);
   ToneSearch tones(grid, window, scale, taken);
@@ -252,8 +254,7 @@ double take_interference(const Grid& grid, const float* window, const Row& floor
   double passed = 1;
   if (const float depth = ratio[ratio.peak()]; depth > kStandsOut) {
     const Row colour = colour_of(ratio);
-    Wave rest = tabulate(
-        size, AT(i) { return left.at(i) * all(1.0 / size); });
+    Wave rest = tabulate(size, [&](size_t i) HWY_ATTR { return left.at(i) * all(1.0 / size); });
     Row excess(size);
     Floats kept = all(0.0), balance = kept;
     transform(grid.by_half, rest);
@@ -275,17 +276,18 @@ double take_interference(const Grid& grid, const float* window, const Row& floor
     passed = total(kept) / grid.length;
   }
   const Wave after = at_slots(grid, left);
-  tabulate(
-      grid.slots, AT(i) { return before.at(i) - after.at(i); })
-      .copy_to(out.slots, grid.slots);
+  tabulate(grid.slots, [&](size_t i) HWY_ATTR {
+    return before.at(i) - after.at(i);
+  }).copy_to(out.slots, grid.slots);
   return passed;
 }
 
 // In `values`, which lie a symbol apart.
 Tone strongest_tone_in(const Grid& grid, const Wave& values) {
   const auto padded = [&]() HWY_ATTR {
-    return tabulate(
-        grid.length, AT(i) { return i < values.size() ? values.at(i) : all(Sample(0)); });
+    return tabulate(grid.length, [&](size_t i) HWY_ATTR {
+      return i < values.size() ? values.at(i) : all(Sample(0));
+    });
   };
   Row envelope(grid.length, 1);
   const Line line = strongest_line(grid.by_symbol, padded(), envelope);

@@ -33,16 +33,14 @@ Row floor_of(const Grid& grid, const Wave& samples, size_t preamble) {
   std::nth_element(&inside[0], &inside[count / 2], &inside[count]);
   const float floor = kRipple * inside[count / 2] + kLeastNoise;
   if (!preamble) return Row(size, floor);
-  const Row window = tabulate(
-      size, AT(i) {
-        const Floats share = AtMost(AtLeast((numbers_from(i) * 0.5 - kGuard) / preamble, 0), 1);
-        return 0.5 - 0.5 * Phasor(share).re;
-      });
+  const Row window = tabulate(size, [&](size_t i) HWY_ATTR {
+    const Floats share = AtMost(AtLeast((numbers_from(i) * 0.5 - kGuard) / preamble, 0), 1);
+    return 0.5 - 0.5 * Phasor(share).re;
+  });
   const Row opening = density_of(grid, samples, window.data(), 1);
-  return tabulate(
-      size, AT(i) {
-        return hn::IfThenElse(opening.at(i) > kInPreamble * floor, all(floor), all(kNever * floor));
-      });
+  return tabulate(size, [&](size_t i) HWY_ATTR {
+    return hn::IfThenElse(opening.at(i) > kInPreamble * floor, all(floor), all(kNever * floor));
+  });
 }
 
 double lead_energy(const Wave& halves, size_t lead) {
@@ -53,13 +51,12 @@ double lead_energy(const Wave& halves, size_t lead) {
 
 // Of both halves, so that it does not depend on the timing.
 void block_power(const Grid& grid, const Wave& halves, float* out) {
-  const Row power = tabulate(
-      grid.slots, AT(i) {
-        Samples values, between;
-        hn::LoadInterleaved2(FloatTag(), &halves.re[2 * (kGuard + i)], values.re, between.re);
-        hn::LoadInterleaved2(FloatTag(), &halves.im[2 * (kGuard + i)], values.im, between.im);
-        return (Norm(values) + Norm(between)) * 0.5;
-      });
+  const Row power = tabulate(grid.slots, [&](size_t i) HWY_ATTR {
+    Samples values, between;
+    hn::LoadInterleaved2(FloatTag(), &halves.re[2 * (kGuard + i)], values.re, between.re);
+    hn::LoadInterleaved2(FloatTag(), &halves.im[2 * (kGuard + i)], values.im, between.im);
+    return (Norm(values) + Norm(between)) * 0.5;
+  });
   block_means(power, kBlock, grid.blocks(), out);
 }
 
@@ -121,35 +118,34 @@ void fit_lead(const Grid& whole, const Grid& grid, const std::vector<Reception>&
       colour[i] = stray.colour[static_cast<int>(i * stride + 0.5f)];
     fitter.assume(colour.data());
     // The fit takes the gain for steady at its mean square, which it must have within the lead.
-    const float level = std::sqrt(tabulate(
-                                      slots, AT(i) { return gain.at(i) * gain.at(i); })
-                                      .sum() /
-                                  slots);
+    const float level = std::sqrt(
+        tabulate(slots, [&](size_t i) HWY_ATTR { return gain.at(i) * gain.at(i); }).sum() / slots);
     for (size_t i = 0; i < slots; i += kStep) gain.set(i, gain.at(i) / level);
     const Row by_half = held(grid, gain.data(), slots);
     const Wave received = at_slots(grid, clean);
 
     std::fill_n(fit.paths, kDelays, Sample(0)), fit.paths[kDelays / 2] = 1;
     *fit.noise = channel.noise;
-    Wave model = tabulate(
-             halves, AT(i) { return direct.at(i); }),
+    Wave model = tabulate(halves, [&](size_t i) HWY_ATTR { return direct.at(i); }),
          signal = at_slots(grid, model);
     for (int pass = 0; pass < kLeadPasses; ++pass) {
-      const Wave products = tabulate(
-          slots, AT(i) { return ConjTimes(signal.at(i), received.at(i)) * gain.at(i); });
+      const Wave products = tabulate(slots, [&](size_t i) HWY_ATTR {
+        return ConjTimes(signal.at(i), received.at(i)) * gain.at(i);
+      });
       const PhaseTrack track = track_phase(products, *fit.noise, 1);
       track.copy_to(fit.track);
       const Row phase = held(grid, track.phase.data(), slots);
       const Wave steady = tabulate(
-          halves, AT(i) { return ConjTimes(phasors(phase.at(i)), clean.at(i)); });
-      fitter.improve(tabulate(
-                         halves, AT(i) { return steady.at(i) - model.at(i) * by_half.at(i); }),
-                     by_half, *fit.noise, fit.paths);
+          halves, [&](size_t i) HWY_ATTR { return ConjTimes(phasors(phase.at(i)), clean.at(i)); });
+      fitter.improve(
+          tabulate(halves,
+                   [&](size_t i) HWY_ATTR { return steady.at(i) - model.at(i) * by_half.at(i); }),
+          by_half, *fit.noise, fit.paths);
       model = shaped(grid, fitter.sent(), response_of(grid, fit.paths));
       signal = at_slots(grid, model);
       const Wave seen = at_slots(grid, steady);
       const Wave residual = tabulate(
-          slots, AT(i) { return seen.at(i) - signal.at(i) * gain.at(i); });
+          slots, [&](size_t i) HWY_ATTR { return seen.at(i) - signal.at(i) * gain.at(i); });
       *fit.noise = std::max(residual.mean_power(), kLeastNoise);
     }
     std::fill(fit.track.phase + slots, fit.track.phase + whole.slots, fit.track.phase[slots - 1]);

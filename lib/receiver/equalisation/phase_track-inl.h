@@ -80,10 +80,9 @@ PhaseTrack track_phase(const Wave& products, double noise, double power) {
     if (!shorter || nats > most) most = nats, reach = longest[-shorter], std::swap(best, around);
   }
 
-  Row phase = tabulate(
-      count, AT(i) { return turns_of(best.at(i)); });
-  const Row wraps = tabulate(
-      count, AT(i) { return hn::Round(phase.at(i + 1) - phase.at(i)); });
+  Row phase = tabulate(count, [&](size_t i) HWY_ATTR { return turns_of(best.at(i)); });
+  const Row wraps =
+      tabulate(count, [&](size_t i) HWY_ATTR { return hn::Round(phase.at(i + 1) - phase.at(i)); });
   float whole = -std::round(phase[0]);
   for (size_t i = 0; i < count; whole -= wraps[i++]) {
     phase[i] = (phase[i] + whole) * static_cast<float>(kTurn);

@@ -19,18 +19,17 @@ constexpr double kSlope = 1.2;
 constexpr double kShared = 1.2;
 
 Wave turned_back(const Wave& values, const Row& phase) {
-  return tabulate(
-      values.size(), AT(i) { return ConjTimes(phasors(phase.at(i)), values.at(i)); });
+  return tabulate(values.size(),
+                  [&](size_t i) HWY_ATTR { return ConjTimes(phasors(phase.at(i)), values.at(i)); });
 }
 
 Wave difference(const Wave& left, const Wave& right) {
-  return tabulate(
-      left.size(), AT(i) { return left.at(i) - right.at(i); });
+  return tabulate(left.size(), [&](size_t i) HWY_ATTR { return left.at(i) - right.at(i); });
 }
 
 Wave products_of(const Wave& samples, const Wave& model) {
-  return tabulate(
-      samples.size(), AT(i) { return ConjTimes(model.at(i), samples.at(i)); });
+  return tabulate(samples.size(),
+                  [&](size_t i) HWY_ATTR { return ConjTimes(model.at(i), samples.at(i)); });
 }
 
 // A strong tone that came through the same oscillator shows its phase better than the signal.
@@ -39,8 +38,9 @@ void guide_by_tone(const Grid& grid, const Wave& samples, const Wave& clean, con
                    double noise, PhaseTrack& track) {
   const Tone tone = strongest_tone_in(grid, difference(turned_back(samples, track.phase), signal));
   Oscillator turns = tone.turns();
-  const Wave both = tabulate(
-      grid.slots, AT(i) { return signal.at(i) + all(tone.amplitude) * turns.next(); });
+  const Wave both = tabulate(grid.slots, [&](size_t i) HWY_ATTR {
+    return signal.at(i) + all(tone.amplitude) * turns.next();
+  });
   PhaseTrack guided = track_phase(products_of(samples, both), noise, both.mean_power());
   const double own = difference(turned_back(clean, track.phase), signal).mean_power();
   if (difference(turned_back(clean, guided.phase), signal).mean_power() < kShared * own) {
@@ -65,8 +65,7 @@ void compare(const Grid& grid, const Comparison& in, const Residue& out) {
   const Row gain(in.gain, slots), variance(in.variance, slots), taken(in.taken, slots);
   const Wave model = at_slots(grid, in.model);
   const Wave slope = difference(at_slots(grid, in.model, 1), at_slots(grid, in.model, -1));
-  const Wave signal = tabulate(
-      slots, AT(i) { return model.at(i) * gain.at(i); });
+  const Wave signal = tabulate(slots, [&](size_t i) HWY_ATTR { return model.at(i) * gain.at(i); });
   Wave samples(in.received, slots), clean(in.stray, slots);
   for (size_t i = 0; i < slots; i += kStep) {
     const Samples turn = phasors(taken.at(i));
@@ -113,12 +112,11 @@ double straighten(size_t slots, const float* phase, const Carrier& carrier, cons
                   float* out) {
   Row radians(phase, slots);
   const Row amplitude(gain, slots);
-  const Row weight = tabulate(
-      slots, AT(i) { return amplitude.at(i) * amplitude.at(i); });
-  const double middle = tabulate(
-                            slots, AT(i) { return weight.at(i) * numbers_from(i); })
-                            .sum() /
-                        (weight.sum() + 1e-30);
+  const Row weight =
+      tabulate(slots, [&](size_t i) HWY_ATTR { return amplitude.at(i) * amplitude.at(i); });
+  const double middle =
+      tabulate(slots, [&](size_t i) HWY_ATTR { return weight.at(i) * numbers_from(i); }).sum() /
+      (weight.sum() + 1e-30);
   Floats rise = all(0.0), run = rise;
   for (size_t i = 0; i < slots; i += kStep) {
     const Floats time = numbers_from(i) - middle;
@@ -126,9 +124,9 @@ double straighten(size_t slots, const float* phase, const Carrier& carrier, cons
     rise = rise + weight.at(i) * time * radians.at(i), run = run + weight.at(i) * time * time;
   }
   const double slope = total(rise) / (total(run) + 1e-30);
-  tabulate(
-      slots, AT(i) { return radians.at(i) - slope * numbers_from(i); })
-      .copy_to(out);
+  tabulate(slots, [&](size_t i) HWY_ATTR {
+    return radians.at(i) - slope * numbers_from(i);
+  }).copy_to(out);
   return slope;
 }
 
@@ -147,8 +145,9 @@ void find_leftovers(const Grid& grid, const std::vector<Refitted>& antennas, con
     const Wave stray(antenna.stray, slots);
     const double before = difference(turned_back(at_slots(grid, left), turn), stray).mean_power();
     const double level = std::max(std::min(antenna.channel.noise, before), kLeastNoise);
-    const Row floor = tabulate(
-        halves, AT(i) { return level + variance * Norm(response.at(i)) * load(&grid.pulse[i]); });
+    const Row floor = tabulate(halves, [&](size_t i) HWY_ATTR {
+      return level + variance * Norm(response.at(i)) * load(&grid.pulse[i]);
+    });
     const double passed = take_interference(grid, grid.inner_taper.data(), floor,
                                             {antenna.phase, antenna.bend}, left, out[m]);
     noise[m] = at_slots(grid, left).mean_power() / passed;

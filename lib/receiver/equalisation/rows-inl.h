@@ -159,7 +159,7 @@ class Oscillator {
   Samples values_, step_;
 };
 
-// The value of `formula` at each vector of `size` places.
+// The value of `formula` at each vector of `size` places. A lambda needs HWY_ATTR for that.
 template <class Formula>
 HWY_INLINE auto tabulate(size_t size, Formula formula) {
   std::conditional_t<std::is_same_v<decltype(formula(0)), Floats>, Row, Wave> values(size);
@@ -168,31 +168,25 @@ HWY_INLINE auto tabulate(size_t size, Formula formula) {
   return values;
 }
 
-// A formula of the place `i`. It must be compiled for the SIMD target too.
-#undef AT
-#define AT(i) [&](size_t i) HWY_ATTR
-
 // The values of `halves` at the slots.
 inline Wave at_slots(const Grid& grid, const Wave& halves) {
-  return tabulate(
-      grid.slots, AT(i) {
-        Samples values, between;
-        hn::LoadInterleaved2(FloatTag(), &halves.re[2 * (kGuard + i)], values.re, between.re);
-        hn::LoadInterleaved2(FloatTag(), &halves.im[2 * (kGuard + i)], values.im, between.im);
-        return values;
-      });
+  return tabulate(grid.slots, [&](size_t i) HWY_ATTR {
+    Samples values, between;
+    hn::LoadInterleaved2(FloatTag(), &halves.re[2 * (kGuard + i)], values.re, between.re);
+    hn::LoadInterleaved2(FloatTag(), &halves.im[2 * (kGuard + i)], values.im, between.im);
+    return values;
+  });
 }
 
 // The same from an array by half, `shift` halves later.
 inline Wave at_slots(const Grid& grid, const Sample* halves, int shift = 0) {
-  return tabulate(
-      grid.slots, AT(i) {
-        Samples values, between;
-        hn::LoadInterleaved4(FloatTag(),
-                             reinterpret_cast<const float*>(halves + 2 * (kGuard + i) + shift),
-                             values.re, values.im, between.re, between.im);
-        return values;
-      });
+  return tabulate(grid.slots, [&](size_t i) HWY_ATTR {
+    Samples values, between;
+    hn::LoadInterleaved4(FloatTag(),
+                         reinterpret_cast<const float*>(halves + 2 * (kGuard + i) + shift),
+                         values.re, values.im, between.re, between.im);
+    return values;
+  });
 }
 
 inline Floats radians_of(const Carrier& carrier, size_t first) {

@@ -184,7 +184,7 @@ class Engine:
             min(smoothing.lag, slots),
             {name: values for name, values in out.items() if asked[name][0]},
         )
-        rest = np.arange(runs)
+        rest: np.ndarray = np.arange(runs)
         # A later slot's doubt changes the earlier ones' filter, which a stream cannot wait for.
         if modes == 0 or not self._is_wary:
             run(rest, 0, modes == 0)
