@@ -3,6 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio import phasenoise as pn
+from gnuradio.phasenoise.receiver.alignment import Alignment
+from gnuradio.phasenoise.receiver.validation import overlaps
+from gnuradio.phasenoise.receiver.validation.frame_validation import Verdicts
 from receiver.bursts import ALTERNATING, Reception, make_capture, make_link, receive
 
 RANDOM = np.random.default_rng(99).integers(4, size=64).tolist()
@@ -181,6 +184,19 @@ def test_awkward_payloads(payload, gap):
     found = receive(link, make_capture(link, 15, gap=gap, payloads=payloads).samples)
     assert np.array_equal(found.indices, payloads)
     assert not found.losses
+
+
+@pytest.mark.parametrize(
+    ("snr", "share", "kept"),
+    [(18, 0.985, [0]), (60, 0.985, [1]), (28, 0.972, [1])],
+    ids=["made to fit", "as good", "weaker throughout"],
+)
+def test_only_a_rival_whose_data_fit_displaces_a_sound_frame(snr, share, kept):
+    at = Alignment.rough(np.array([[0], [560]]), np.zeros((2, 1)), 4)
+    at.amplitude[:, 0], at.share[:] = np.sqrt([62, snr]), [0.985, share]
+    yes = np.ones(2, bool)
+    verdicts = Verdicts(heard=yes[:, None], plausible=yes, convincing=yes, broken=~yes)
+    assert overlaps.choose(at, 340, verdicts, ~yes, np.zeros(2)).kept == kept
 
 
 @pytest.mark.parametrize("fault", ["zero", "noise", "nan", "huge", "constant", "clipped"])

@@ -15,6 +15,8 @@ _TOLERANCE = 0.75  # symbols of overlap that timing errors explain; a whole one 
 _RIVAL_SHARE = 0.8  # of a sound frame's match with the preamble, to displace it
 # Times more left unexplained than by a sound frame's preamble, which marks a chance match.
 _WORSE = 2
+# Of the SNR of a sound frame and of its own preamble: a rival under both was only made to fit.
+_RIVAL_SNR = 0.5
 _OUTDONE = 1.5  # times less left unexplained by a later preamble, which is then the true rival
 
 
@@ -68,10 +70,12 @@ def choose(
         is_outdone = (
             1 - share[rival + 1 : first_clear_of(rival)[0]] < (1 - share[rival]) / _OUTDONE
         ).any()
+        foretold = share[rival] / (1 - share[rival] + 1e-30)
         return (
             verdicts.convincing[rival]
             and share[rival] > _RIVAL_SHARE * share[this]
             and 1 - share[rival] < _WORSE * (1 - share[this])
+            and snr[rival].sum() > _RIVAL_SNR * min(snr[this].sum(), foretold)
             and not is_outdone
         )
 
