@@ -72,6 +72,12 @@ class Followed(NamedTuple):
     is_doubtful: np.ndarray
     """(runs,) with `modes=0`: whether rival phases might have led to other decisions."""
 
+    def decided(self, points: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """(runs, slots) complex64: `known`, and the likeliest `points` where that is 0."""
+        symbols = points.astype(np.complex64).take(self.indices)
+        np.copyto(symbols, known, where=known != 0)
+        return symbols
+
     def rows(self, which: np.ndarray) -> "Followed":
         """Some of the runs."""
         return Followed(*(values[which] for values in self))

@@ -81,4 +81,4 @@ class DataCheck:
             Motion(np.full(1, _SPREAD), doubt, np.zeros(1)),
             modes=_MODES,
         )
-        return np.where(self._known != 0, self._known, self._points[followed.indices])
+        return followed.decided(self._points, self._known)

@@ -79,9 +79,8 @@ class SoftDecider:
         followed = self._engine.follow(
             branches.samples, _believed(branches), known, trials, modes=0, stretches=runs
         )
-        shape = len(motions), frames, slots
-        hard = self._hard(followed.indices.reshape(shape), known)
-        misses = squared(followed.symbols.reshape(shape) - hard)
+        misses = squared(followed.symbols - followed.decided(self._points, known[runs]))
+        misses = misses.reshape(-1, frames, slots)
         misfit = np.einsum("tfk,fk->tf", misses, branches.total).ravel().astype(float) + 1e-30
         cost = slots * np.log(misfit) + _NATS_PER_DECADE * np.log10(spread[:, 0])
         best = cost.reshape(-1, frames).argmin(axis=0) * frames + np.arange(frames)
@@ -112,7 +111,7 @@ class SoftDecider:
         is_data, moments = known == 0, serial_matmul(followed.posteriors, self._moments)
         mean = np.where(is_data, moments.view(np.complex64)[..., 0], known)
         variance = np.maximum(moments[..., 2] - squared(mean), 0) * is_data
-        hard = self._hard(followed.indices, known)
+        hard = followed.decided(self._points, known)
 
         count = is_data.sum(axis=1)
         echoed = np.minimum((variance * snr).sum(axis=1) / np.maximum(count, 1), _MOST_ECHOED)
@@ -129,11 +128,6 @@ class SoftDecider:
             doubt=np.where(is_useful, doubt, 1),
             misfit=(squared(followed.symbols - hard) * snr).sum(axis=1) / snr.sum(axis=1),
         )
-
-    def _hard(self, indices: np.ndarray, known: np.ndarray) -> np.ndarray:
-        symbols = self._points.take(indices)
-        np.copyto(symbols, known, where=known != 0)
-        return symbols
 
 
 def _believed(branches: Branches) -> np.ndarray:

@@ -90,9 +90,8 @@ class TurboEqualiser:
         fit, soft = self._grow(segment, _HASTY)
         is_doubtful = (self._errors(soft) > _TOLERATED_ERRORS) | repeats(soft.hard, segment.known)
         is_doubtful |= soft.misfit > _OUTLYING * np.median(soft.misfit)
-        if len(
-            rows := np.flatnonzero(is_doubtful | (self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0))
-        ):
+        is_doubtful |= self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0
+        if len(rows := np.flatnonzero(is_doubtful)):
             fit[rows], soft[rows] = self._persist(segment.of_frames(rows))
         return fit, soft
 
@@ -100,7 +99,11 @@ class TurboEqualiser:
         """Try one approach after another on the frames that are stuck."""
         fit, soft = self._grow(segment, _APPROACHES[0])
         for number, approach in enumerate(_APPROACHES[1:], 1):
-            is_misled = _is_misled(fit, soft, segment.known) & (not approach.trusts_data)
+            is_misled = (
+                np.zeros(len(fit), bool)
+                if approach.trusts_data
+                else _is_misled(fit, soft, segment.known)
+            )
             if number < _CHEAP_APPROACHES:
                 is_stuck = self._stuck_slots(fit, soft, _DOUBTFUL_FIT) > 0
             else:
@@ -190,15 +193,13 @@ class TurboEqualiser:
             # On wrong decisions the fit can run away.
             tolerated = _RUNAWAY * np.maximum(before.misfit, _DOUBTFUL_FIT * self._edge)
             is_sound = (after.misfit < tolerated) & (some.noise.max(axis=1) < _MOST_NOISE)
-            goes_on = (some.noise < _CLEANER * last.noise).any(axis=1)
-            goes_on &= (self._errors(after) > _SURE_ERRORS) | (
-                after.misfit < _SHARPER * before.misfit
-            )
-            goes_on |= (squared(after.mean - before.mean) * some.branches.total).mean(
-                axis=1
-            ) > _SETTLED
+            errors, change = self._errors(after), squared(after.mean - before.mean)
+            is_cleaner = (some.noise < _CLEANER * last.noise).any(axis=1)
+            is_sharper = after.misfit < _SHARPER * before.misfit
+            goes_on = is_cleaner & ((errors > _SURE_ERRORS) | is_sharper)
+            goes_on |= (change * some.branches.total).mean(axis=1) > _SETTLED
             if approach.is_hasty and number < _UNSURE_PASSES:
-                goes_on |= self._errors(after) > _UNSURE_ERRORS
+                goes_on |= errors > _UNSURE_ERRORS
             if is_all and is_sound.all():
                 fit, soft = some, after
             else:

@@ -97,8 +97,7 @@ class CarrierRecovery:
             found *= step ** np.where(best == middle, vertex(around - around[1], 0.5), 0)
             misfit = followed.misfit.reshape(len(trials), *snr.shape).min(axis=0)
             found = _from_misfit(misfit, snr, found)
-        symbols = self._link.points.astype(np.complex64).take(chosen.indices)
-        np.copyto(symbols, known, where=known != 0)
+        symbols = chosen.decided(self._link.points, known)
         return Recovered(symbols, chosen.frequency[:, self._link.groups].astype(float), found)
 
     def _try(

@@ -6,6 +6,7 @@ Valid while about nine in ten of those decisions are right, and the channel is f
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,14 +124,13 @@ class Synchroniser:
         alignment, slots = candidates.arrived[:], self._layout.slots
         doubtful = len(self._layout.preamble) * np.log1p(alignment.snr) < _DOUBTFUL_NATS
         spread = np.full(len(alignment), _SKETCH_SPREAD)
-        frames = self._converge(window, alignment, slots, spread, passes=0)
+        once = partial(self._converge, window, passes=1, has_rivals=False)
+        frames = once(alignment, slots, spread)
         if self._link.antennas > 1:
             symbols = frames.symbols[:, : len(self._layout.preamble) + _FIRST_STRETCH]
             moved = self._relocate(window, alignment, symbols, doubtful, candidates.centres)
             if len(moved):
-                frames.replace(
-                    moved, self._converge(window, alignment[moved], slots, spread[moved], 0)
-                )
+                frames.replace(moved, once(alignment[moved], slots, spread[moved]))
         return frames
 
     def _relocate(
@@ -173,14 +173,14 @@ class Synchroniser:
         slots: int,
         spread: np.ndarray | None,
         passes: int = _MOST_PASSES,
+        has_rivals: bool = True,
     ) -> Synchronised:
         """Sample and decide the first `slots` and improve `at`, until the timing holds still.
 
         `spread`, (frames,), is the phase noise that an earlier pass found, if there was one.
-        With no `passes` there is still a rough one.
         """
         before, samples = at[:], self._filter.sample(window, at, slots)
-        symbols, spin, spread = self._carrier.follow(samples, at, spread, has_rivals=passes > 0)
+        symbols, spin, spread = self._carrier.follow(samples, at, spread, has_rivals)
         reach = np.sqrt(_REACH_BALANCE / (at.snr * spread[:, None] + 1e-9)).clip(
             self._least_reach, _LONGEST_REACH
         )
